@@ -1,0 +1,1 @@
+"""The pure core: no socket, file, thread or clock."""

@@ -1,0 +1,41 @@
+"""A stretch of signal with its markers, whichever file or stream it came from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Marker(NamedTuple):
+    t: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a source says about its columns. Any label, type or unit may be empty."""
+
+    rate_hz: float
+    labels: tuple[str, ...]
+    types: tuple[str, ...]
+    units: tuple[str, ...]
+
+    @classmethod
+    def eeg(cls, labels: tuple[str, ...], rate_hz: float) -> "Layout":
+        """Nothing but EEG channels, in microvolts."""
+        return cls(rate_hz, labels, ("EEG",) * len(labels), ("microvolts",) * len(labels))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`samples` is (n, columns) in the layout's units; `stamps` is (n,), in seconds.
+
+    Stamps and markers share one clock, whose origin is arbitrary. A table of ready-made features
+    is a recording too: one row per frame, with a marker wherever its label changes.
+    """
+
+    name: str
+    layout: Layout
+    samples: np.ndarray
+    stamps: np.ndarray
+    markers: tuple[Marker, ...]

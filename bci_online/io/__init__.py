@@ -1,0 +1,1 @@
+"""LSL, recordings in and out, and model files."""

@@ -1,0 +1,1 @@
+"""Work on recordings: train, evaluate, inspect, report."""
