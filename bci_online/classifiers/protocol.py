@@ -1,0 +1,75 @@
+"""What the decoder asks of a classifier."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known about a training set beyond its labels. A kind ignores what it cannot use.
+
+    artifacts: (n,) bool, the rows that may be contaminated.
+    plausible: (columns,) bool, the features that make physiological sense.
+    trials: (n,) int, each row's trial, so that cross-validation never splits one.
+    rows_per_sample: how many overlapping rows make one independent sample.
+    """
+
+    artifacts: np.ndarray | None = None
+    plausible: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    rows_per_sample: float = 1
+
+    def select(self, rows: np.ndarray | slice, columns: slice) -> "Hints":
+        """The hints for `X[rows, columns]`."""
+        return Hints(
+            None if self.artifacts is None else np.asarray(self.artifacts, dtype=bool)[rows],
+            None if self.plausible is None else np.asarray(self.plausible, dtype=bool)[columns],
+            None if self.trials is None else np.asarray(self.trials)[rows],
+            self.rows_per_sample,
+        )
+
+
+class Classifier(Protocol):
+    """X is (n, columns) and y is (n,), with k classes."""
+
+    classes_: np.ndarray
+    #: Cued recalibration goes through `partial_fit` if true, and through `refit` if not.
+    updates: ClassVar[bool]
+    #: Whether `adapt` may be called.
+    self_trains: ClassVar[bool]
+
+    def fit(self, X: ArrayLike, y: ArrayLike, hints: Hints | None = None) -> Self:
+        """Learn from nothing."""
+
+    def scores(self, X: ArrayLike) -> np.ndarray:
+        """(n, m) log-odds per pair of classes, or log posteriors. A temperature divides these."""
+
+    def posterior(self, scores: np.ndarray) -> np.ndarray:
+        """(n, k) probabilities."""
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The same as `posterior(scores(X))`."""
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """(n,) most probable labels."""
+
+    def begin_recalibration(self) -> None:
+        """Let all that was learned so far count as `prior_count` rows per class."""
+
+    def partial_fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Learn from more rows. How they are cut into calls does not matter."""
+
+    def refit(self, X: ArrayLike, y: ArrayLike, hints: Hints | None = None) -> Self:
+        """A new classifier, from this one and new labelled rows. This one is left as it is."""
+
+    def adapt(self, X: ArrayLike) -> None:
+        """Learn from unlabelled rows, given in order of time."""
+
+    def exclude(self, groups: frozenset[int]) -> None:
+        """Say which groups of columns (electrodes) are dead right now."""
+
+    def describe(self) -> dict[str, Any]:
+        """What was learned, in plain values that JSON can carry."""
