@@ -1,0 +1,54 @@
+"""Read a recording from any supported file. docs/files.md gives the rules."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from bci_online.decoding.markers import trigger_markers
+from bci_online.decoding.recording import Recording
+from bci_online.errors import BciError
+from bci_online.io.readers.common import ReadOptions, as_trigger, find_trigger
+from bci_online.io.readers.formats import Format, detect_format
+from bci_online.io.readers.mne_files import read_with_mne
+from bci_online.io.readers.xdf import read_xdf
+
+__all__ = ["ReadOptions", "read_recording"]
+
+_DEFAULTS = ReadOptions()
+
+
+def read_recording(path: Path | str, options: ReadOptions = _DEFAULTS) -> Recording:
+    """Every column of the file at `path`, and its markers in order of time."""
+    path = Path(path)
+    try:
+        recording = _read(path, options)
+    except MemoryError:
+        raise BciError(f"{path} does not fit in memory. Split it into shorter files.") from None
+    if not options.table:
+        recording = _with_trigger_markers(path, recording, options.trigger)
+    # A recorder may store one event twice, as an annotation and in the trigger channel.
+    markers = dict.fromkeys(marker for marker in recording.markers if math.isfinite(marker.t))
+    return replace(recording, markers=tuple(sorted(markers, key=lambda marker: marker.t)))
+
+
+def _read(path: Path, options: ReadOptions) -> Recording:
+    kind = detect_format(path)
+    if kind is Format.XDF:
+        return read_xdf(path, options)
+    if kind is Format.TEXT:
+        raise BciError(f"{path} is not an EDF, BDF, GDF, FIF, BrainVision, EEGLAB or XDF file.")
+    if options.table or options.labels:
+        raise BciError(
+            f"{path} is a recording in {kind.value} format, but the settings ask for a table of "
+            "features. Give a CSV table, or use settings for EEG."
+        )
+    return read_with_mne(path, kind, options)
+
+
+def _with_trigger_markers(path: Path, recording: Recording, name: str | None) -> Recording:
+    column = find_trigger(path, recording.layout, name)
+    if column is None:
+        return recording
+    found = trigger_markers(recording.samples[:, column], recording.stamps)
+    layout = as_trigger(recording.layout, column)
+    return replace(recording, layout=layout, markers=(*recording.markers, *found))

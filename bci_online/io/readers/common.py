@@ -1,0 +1,103 @@
+"""What the readers of every format share: options, limits, triggers and silence."""
+
+import logging
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bci_online.decoding.channels import channel_key, trigger_column
+from bci_online.decoding.recording import Layout
+from bci_online.errors import BciError
+
+MAX_COLUMNS = 16_384
+MAX_VALUES = 500_000_000
+MAX_TEXT_BYTES = 2**30
+MAX_XDF_BYTES = 2**32
+TABLE_RATE_HZ = 16.0
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file may not say by itself.
+
+    `stream` and `cue_stream` are the streams to prefer in an XDF file. `trigger` names the channel
+    of event codes. `rate_hz` serves files that state no rate. `table` reads ready-made features,
+    whose labels may be in the separate file `labels`.
+    """
+
+    stream: str | None = None
+    cue_stream: str | None = None
+    trigger: str | None = None
+    rate_hz: float | None = None
+    table: bool = False
+    labels: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not is_rate(self.rate_hz):
+            raise BciError(f"The rate must be between 0.001 and 1,000,000 Hz, not {self.rate_hz}.")
+        if self.labels is not None and not self.table:
+            raise BciError("A labels file goes only with a table of features. Leave it out.")
+
+
+def is_rate(rate_hz: float) -> bool:
+    return math.isfinite(rate_hz) and 1e-3 <= rate_hz <= 1e6
+
+
+def check_size(path: Path, rows: int, columns: int) -> None:
+    """Refuse a recording that is empty, or too large to hold in memory."""
+    if not rows or not columns:
+        raise BciError(f"{path} has a header but no samples. Use a file that holds a recording.")
+    if columns > MAX_COLUMNS or rows * columns > MAX_VALUES:
+        raise BciError(
+            f"{path} has {rows:,} samples of {columns:,} channels; the limits are "
+            f"{MAX_COLUMNS:,} channels and {MAX_VALUES:,} values. Split it into smaller files."
+        )
+
+
+def find_trigger(path: Path, layout: Layout, name: str | None) -> int | None:
+    """The column called `name`; without a name, the one that looks like a trigger, if any."""
+    if not name:
+        return trigger_column(layout)
+    keys = [channel_key(label) for label in layout.labels]
+    if channel_key(name) not in keys:
+        raise BciError(
+            f"{path} has no trigger channel {name!r}. Name one of its channels: "
+            f"{listed(reversed(layout.labels))}."
+        )
+    return keys.index(channel_key(name))
+
+
+def as_trigger(layout: Layout, column: int) -> Layout:
+    """`layout` with one column declared a trigger, so that it is never taken for EEG."""
+    types, units = list(layout.types), list(layout.units)
+    types[column], units[column] = "Trigger", ""
+    return replace(layout, types=tuple(types), units=tuple(units))
+
+
+def listed(texts: Iterable[str], most: int = 12) -> str:
+    """Users' texts for a message: quoted, and neither too many nor too long."""
+    quoted = [repr(text[:60]) for text in texts]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def brief(error: Exception) -> str:
+    """A library's complaint, on one line."""
+    text = "".join(char if char.isprintable() else " " for char in str(error)[:200])
+    return " ".join(text.split()).rstrip(".") or type(error).__name__
+
+
+@contextmanager
+def silenced(logger_name: str) -> Iterator[list[warnings.WarningMessage]]:
+    """Mute a library's logger, and collect its warnings instead of showing them."""
+    logger = logging.getLogger(logger_name)
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield caught
+    finally:
+        logger.disabled = was_disabled

@@ -1,0 +1,132 @@
+"""EDF, BDF, GDF, FIF, BrainVision and EEGLAB files, through MNE."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_online.decoding.recording import Layout, Marker, Recording
+from bci_online.errors import BciError, missing_extra
+from bci_online.io.readers.common import (
+    ReadOptions,
+    brief,
+    check_size,
+    find_trigger,
+    is_rate,
+    silenced,
+)
+from bci_online.io.readers.edf_header import checked_units
+from bci_online.io.readers.formats import Format
+
+_SAMPLE_BYTES = {Format.EDF: 2, Format.BDF: 3}
+_TYPE_NAMES = {"stim": "Trigger", "misc": "Misc"}
+_FIFF_UNIT_VOLT = 107
+# MNE scales these EDF units to volts. It leaves any other as stored, and still calls it volts.
+_EDF_VOLTS = {"V", "mV", "uV", "µV", "\x83\xcaV"}
+# The spread of scalp EEG is near 1e-5 V. Outside these bounds, the file's unit must be wrong.
+_PLAUSIBLE_VOLTS = (1e-9, 0.5)
+
+
+def read_with_mne(path: Path, kind: Format, options: ReadOptions) -> Recording:
+    """The recording with its annotations, stamped in seconds from its first sample."""
+    try:
+        import mne
+    except ImportError:
+        raise missing_extra("files", f"Reading {kind.value} files") from None
+    try:
+        with silenced("mne") as warned, mne.use_log_level("WARNING"):
+            units = checked_units(path, _SAMPLE_BYTES[kind]) if kind in _SAMPLE_BYTES else None
+            raw = _open(mne.io, path, kind)
+            if any("Invalid tag with only" in str(warning.message) for warning in warned):
+                raise BciError(f"{path} is cut short. Copy or download it again.")
+            check_size(path, int(raw.n_times), len(raw.ch_names))
+            return _recording(path, raw, kind, units, options)
+    except (BciError, MemoryError):
+        raise
+    except FileNotFoundError as error:
+        raise BciError(
+            f"{path} refers to a file that is missing ({error.filename or brief(error)}). "
+            "Keep the parts of a recording in one folder, under their original names."
+        ) from None
+    except Exception as error:  # on a damaged file MNE raises anything, even a bare Exception
+        raise BciError(
+            f"{path} cannot be read as {kind.value} ({brief(error)}). If it is damaged or cut "
+            "short, copy it again; otherwise export it as one continuous recording."
+        ) from None
+
+
+def _open(mne_io: Any, path: Path, kind: Format) -> Any:
+    reader = getattr(mne_io, f"read_raw_{kind.value.lower()}")
+    try:
+        return reader(path)
+    except Exception as error:
+        # EDF+ prescribes UTF-8 annotations, but older recorders write Latin-1.
+        if kind in _SAMPLE_BYTES and isinstance(error.__cause__, UnicodeDecodeError):
+            return reader(path, encoding="latin1")
+        raise
+
+
+def _recording(
+    path: Path, raw: Any, kind: Format, edf_units: list[str] | None, options: ReadOptions
+) -> Recording:
+    rate_hz = float(raw.info["sfreq"])
+    if not is_rate(rate_hz):
+        raise ValueError(f"its sampling rate is {rate_hz} Hz")
+    samples = np.ascontiguousarray(raw.get_data().T)
+    labels = tuple(raw.ch_names)
+    types = [_TYPE_NAMES.get(name, name.upper()) for name in raw.get_channel_types()]
+    units = ["V" if channel["unit"] == _FIFF_UNIT_VOLT else "" for channel in raw.info["chs"]]
+    for column, unit in enumerate(edf_units or ()):
+        if unit not in _EDF_VOLTS:
+            units[column] = unit
+    layout = Layout(rate_hz, labels, tuple(types), tuple(units))
+
+    trigger = find_trigger(path, layout, options.trigger)
+    if trigger is not None:
+        samples[:, trigger] = _event_codes(samples[:, trigger], kind)
+    units = ["" if i == trigger or types[i] == "Trigger" else u for i, u in enumerate(units)]
+    in_volts = np.array([unit == "V" for unit in units])
+    factor, unit = _voltage_scale(samples, in_volts & (np.array(types) == "EEG"))
+    samples *= np.where(in_volts, factor, 1.0)
+    units = [unit if volts else other for volts, other in zip(in_volts, units, strict=True)]
+
+    # Onsets count from the start of the acquisition, which a cropped FIF file no longer holds.
+    onsets = raw.annotations.onset - raw.first_time
+    texts = [_marker_text(str(text), kind) for text in raw.annotations.description]
+    return Recording(
+        path.name,
+        Layout(rate_hz, labels, tuple(types), tuple(units)),
+        samples,
+        np.arange(len(samples)) / rate_hz,
+        tuple(map(Marker, onsets.tolist(), texts)),
+    )
+
+
+def _voltage_scale(samples: np.ndarray, is_eeg: np.ndarray) -> tuple[float, str]:
+    """The factor for MNE's volts, and the unit that results: none, if the file's is wrong."""
+    spread = samples[:: 1 + len(samples) // 10_000, is_eeg].std(axis=0)
+    live = spread[spread > 1e-18]
+    typical = np.median(live) if len(live) else _PLAUSIBLE_VOLTS[0]
+    if typical > _PLAUSIBLE_VOLTS[1]:
+        return 1.0, ""
+    return 1e6, "microvolts" if typical >= _PLAUSIBLE_VOLTS[0] else ""
+
+
+def _event_codes(values: np.ndarray, kind: Format) -> np.ndarray:
+    values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+    # A trigger channel that is declared in microvolts has been scaled like EEG.
+    codes = np.round(values * 1e6 if np.abs(values).max() < 0.1 else values)
+    if kind is not Format.BDF:
+        return codes
+    # BioSemi keeps amplifier status above bit 15, and unwired inputs 9 to 16 read high.
+    bits = codes.astype(np.int64) & 0xFFFF
+    return bits & 0xFF if (bits >= 0xFF00).all() else bits
+
+
+def _marker_text(description: str, kind: Format) -> str:
+    """BrainVision's own "S  1" for MNE's "Stimulus/S  1", also after conversion to FIF."""
+    if kind is Format.BRAINVISION or re.match(r"(Stimulus|Response)/", description):
+        marker_type, _, text = description.partition("/")
+        return text or marker_type
+    return description

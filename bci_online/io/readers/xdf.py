@@ -1,0 +1,142 @@
+"""XDF files, from LabRecorder or from the daemon, through pyxdf."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_online.decoding.markers import marker_key, trigger_markers
+from bci_online.decoding.recording import Layout, Marker, Recording
+from bci_online.errors import BciError, missing_extra
+from bci_online.io.readers.common import (
+    TABLE_RATE_HZ,
+    ReadOptions,
+    brief,
+    check_size,
+    is_rate,
+    silenced,
+)
+from bci_online.io.readers.xdf_chunks import Stream, XdfFile, index_xdf
+from bci_online.io.xdf_writer import JOURNAL_TYPE_PREFIX
+
+_MARKER_TYPES = ("marker", "event", "trigger", "stim")
+
+
+def read_xdf(path: Path, options: ReadOptions) -> Recording:
+    """One signal stream and the markers, on the recorder's clock and never dejittered."""
+    if options.labels:
+        raise BciError(f"{path} is an XDF file, whose labels are its markers. Give no labels file.")
+    file = index_xdf(path)
+    streams = [stream for stream in file.streams.values() if not _is_journal(stream)]
+    signal = _choose_signal(path, streams, options.stream)
+    check_size(path, signal.sample_count, signal.channel_count)
+    layout = _layout(path, signal, options)
+    others = [stream for stream in streams if stream is not signal and stream.channel_count]
+    cues = _called(others, options.cue_stream) or [s for s in others if _holds_markers(s)]
+    (samples, stamps), *events = _load(file, [signal, *cues])
+    if not np.isfinite(stamps).all():
+        raise BciError(f"{path} is damaged: some time stamps are not numbers. Copy it again.")
+    markers = [
+        marker
+        for stream, (values, times) in zip(cues, events, strict=True)
+        for marker in _markers(stream, values, times)
+    ]
+    return Recording(path.name, layout, samples, stamps, tuple(markers))
+
+
+def read_journal(path: Path | str) -> dict[str, list[Marker]]:
+    """The daemon's own text streams, by their full type, each in the order it was written."""
+    file = index_xdf(Path(path))
+    streams = [stream for stream in file.streams.values() if _is_journal(stream)]
+    journal: dict[str, list[Marker]] = {}
+    for stream, (values, stamps) in zip(streams, _load(file, streams), strict=True):
+        journal.setdefault(stream.type, []).extend(_markers(stream, values, stamps))
+    return journal
+
+
+def _is_journal(stream: Stream) -> bool:
+    return stream.type.startswith(JOURNAL_TYPE_PREFIX) and stream.channel_count > 0
+
+
+def _holds_markers(stream: Stream) -> bool:
+    if stream.value_bytes is None or any(word in stream.type.lower() for word in _MARKER_TYPES):
+        return True
+    return stream.rate_hz == 0 and stream.channel_count == 1
+
+
+def _called(streams: Sequence[Stream], name: str | None) -> list[Stream]:
+    return [stream for stream in streams if name and name in (stream.name, f"#{stream.id}")]
+
+
+def _choose_signal(path: Path, streams: Sequence[Stream], name: str | None) -> Stream:
+    numeric = [stream for stream in streams if stream.value_bytes is not None]
+    signals = [stream for stream in numeric if not _holds_markers(stream)]
+    eeg = [stream for stream in signals if stream.type.strip().upper() == "EEG"]
+    # An empty stream of the right name or type is a failed recording: no other may stand in.
+    candidates = [s for s in _called(numeric, name) or eeg or signals if s.sample_count]
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        raise BciError(
+            f"{path} has several streams that could be the EEG: {_described(candidates)}. "
+            f"Set source.name to the name of one, or to its number, as in '#{candidates[0].id}'."
+        )
+    found = f"Its streams are: {_described(streams)}" if streams else "It ends before any stream"
+    raise BciError(f"{path} has no EEG samples. {found}. Use a file that holds a recording.")
+
+
+def _described(streams: Sequence[Stream]) -> str:
+    return "; ".join(
+        f"#{s.id} {s.name[:60]!r} (type {s.type[:30]!r}, {s.channel_count} channels, "
+        f"{s.rate_hz:g} Hz, {s.sample_count} samples)"
+        for s in streams[:12]
+    )
+
+
+def _layout(path: Path, stream: Stream, options: ReadOptions) -> Layout:
+    fallback_hz = options.rate_hz or (TABLE_RATE_HZ if options.table else None)
+    rate_hz = stream.rate_hz if is_rate(stream.rate_hz) else fallback_hz
+    if rate_hz is None:
+        raise BciError(f"{path}: stream {stream.name!r} states no sampling rate. Give the rate.")
+    channels = stream.info.findall("desc/channels/channel")
+    if len(channels) != stream.channel_count:
+        # There is no telling which channels a list of the wrong length describes.
+        blank = ("",) * stream.channel_count
+        return Layout(rate_hz, blank, blank, blank)
+    labels, types, units = (
+        tuple(channel.findtext(key, "") for channel in channels)
+        for key in ("label", "type", "unit")
+    )
+    return Layout(rate_hz, labels, types, units)
+
+
+def _load(file: XdfFile, streams: Sequence[Stream]) -> list[tuple[Any, np.ndarray]]:
+    """The values and stamps of each of `streams`."""
+    try:
+        import pyxdf
+    except ImportError:
+        raise missing_extra("files", "Reading XDF files") from None
+    try:
+        with silenced("pyxdf.pyxdf"):
+            loaded, _ = pyxdf.load_xdf(
+                io.BytesIO(file.extract(streams)),
+                synchronize_clocks=not file.is_ours,  # ours are on one clock already
+                dejitter_timestamps=False,
+            )
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise BciError(f"{file.path} is damaged ({brief(error)}). Copy it again.") from None
+    return [(stream["time_series"], stream["time_stamps"]) for stream in loaded]
+
+
+def _markers(stream: Stream, values: Any, stamps: np.ndarray) -> list[Marker]:
+    if stream.value_bytes is None:
+        return [Marker(t, row[0]) for t, row in zip(stamps.tolist(), values, strict=True)]
+    codes, times = values[:, 0], stamps.tolist()
+    # Many programs declare a rate and yet send only events, which may well repeat a code.
+    if len(times) > 1 and 0 < stream.rate_hz * (times[-1] - times[0]) < 2 * len(times):
+        return trigger_markers(codes, stamps)
+    return [Marker(t, marker_key(code)) for t, code in zip(times, codes.tolist(), strict=True)]

@@ -1,0 +1,141 @@
+"""The chunks of an XDF 1.0 file, as bytes to append to it (github.com/sccn/xdf).
+
+A file is `file_header`, then for each stream a `stream_header` before any of its other chunks.
+pyxdf warns of a stream that has samples but no `clock_offset`; one offset of zero is enough.
+"""
+
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from bci_online.decoding.recording import Layout
+
+MAGIC = b"XDF:"
+FORMAT_FIELD = "bci_online_format"
+FORMAT_VERSION = 1
+JOURNAL_TYPE_PREFIX = "bci-online/"
+NUMERIC_FORMATS: dict[str, np.dtype] = {
+    "float32": np.dtype("<f4"),
+    "double64": np.dtype("<f8"),
+    "int8": np.dtype("<i1"),
+    "int16": np.dtype("<i2"),
+    "int32": np.dtype("<i4"),
+    "int64": np.dtype("<i8"),
+}
+
+_STAMP_BYTES = 8
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ELEMENT_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_.-]*")
+
+
+class Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    STREAM_FOOTER = 6
+
+
+def file_header(fields: Mapping[str, str]) -> bytes:
+    """The start of a file: magic, XDF version, our format's version, and `fields`."""
+    known = {"version": "1.0", FORMAT_FIELD: str(FORMAT_VERSION)}
+    return MAGIC + _chunk(Tag.FILE_HEADER, _document(_elements({**known, **fields})))
+
+
+def stream_header(
+    stream_id: int,
+    name: str,
+    type: str,
+    channel_format: str,
+    layout: Layout,
+    desc: Mapping[str, str] | None = None,
+) -> bytes:
+    """`channel_format` is "string" or a key of NUMERIC_FORMATS. Events have a rate of 0."""
+    if channel_format != "string" and channel_format not in NUMERIC_FORMATS:
+        raise ValueError(f"XDF has no channel format {channel_format!r}")
+    fields = {
+        "name": name,
+        "type": type,
+        "channel_count": str(len(layout.labels)),
+        "nominal_srate": repr(float(layout.rate_hz)),
+        "channel_format": channel_format,
+    }
+    channels = "".join(
+        f"<channel>{_elements({'label': label, 'type': kind, 'unit': unit})}</channel>"
+        for label, kind, unit in zip(layout.labels, layout.types, layout.units, strict=True)
+    )
+    description = f"<desc><channels>{channels}</channels>{_elements(desc or {})}</desc>"
+    return _stream_chunk(Tag.STREAM_HEADER, stream_id, _document(_elements(fields) + description))
+
+
+def numeric_samples(stream_id: int, samples: np.ndarray, stamps: np.ndarray) -> bytes:
+    """`samples` is (n, channels), of the type that the stream's header names; `stamps` is (n,)."""
+    dtype = samples.dtype.newbyteorder("<")
+    if dtype not in NUMERIC_FORMATS.values():
+        raise ValueError(f"XDF cannot hold samples of type {samples.dtype}")
+    if samples.ndim != 2 or len(samples) != len(stamps):
+        raise ValueError(f"{len(stamps)} stamps do not fit samples of shape {samples.shape}")
+    row = [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", dtype, samples.shape[1:])]
+    rows = np.empty(len(samples), dtype=row)
+    rows["stamp_bytes"], rows["stamp"], rows["values"] = _STAMP_BYTES, stamps, samples
+    return _stream_chunk(Tag.SAMPLES, stream_id, _count(len(rows)) + rows.tobytes())
+
+
+def text_samples(stream_id: int, texts: Sequence[str], stamps: Sequence[float]) -> bytes:
+    """Samples of a one-channel string stream."""
+    parts = [_count(len(texts))]
+    for text, stamp in zip(texts, stamps, strict=True):
+        encoded = text.encode(errors="replace")
+        parts += [struct.pack("<Bd", _STAMP_BYTES, stamp), _count(len(encoded)), encoded]
+    return _stream_chunk(Tag.SAMPLES, stream_id, b"".join(parts))
+
+
+def clock_offset(stream_id: int, t: float, offset: float) -> bytes:
+    """At `t` on the stream's clock, adding `offset` seconds gave the recorder's clock."""
+    return _stream_chunk(Tag.CLOCK_OFFSET, stream_id, struct.pack("<dd", t, offset))
+
+
+def stream_footer(
+    stream_id: int, first_stamp: float, last_stamp: float, sample_count: int
+) -> bytes:
+    """The summary that closes a stream. Readers manage without it."""
+    fields = {
+        "first_timestamp": repr(float(first_stamp)),
+        "last_timestamp": repr(float(last_stamp)),
+        "sample_count": str(sample_count),
+    }
+    return _stream_chunk(Tag.STREAM_FOOTER, stream_id, _document(_elements(fields)))
+
+
+def _stream_chunk(tag: Tag, stream_id: int, content: bytes) -> bytes:
+    return _chunk(tag, struct.pack("<I", stream_id) + content)
+
+
+def _chunk(tag: Tag, content: bytes) -> bytes:
+    return _count(2 + len(content)) + struct.pack("<H", tag) + content
+
+
+def _count(number: int) -> bytes:
+    """XDF's variable-length integer: its width in bytes, then its value."""
+    width = 1 if number < 2**8 else 4 if number < 2**32 else 8
+    return bytes([width]) + number.to_bytes(width, "little")
+
+
+def _document(body: str) -> bytes:
+    return f'<?xml version="1.0"?><info>{body}</info>'.encode()
+
+
+def _elements(fields: Mapping[str, str]) -> str:
+    for name in fields:
+        if not _ELEMENT_NAME.fullmatch(name):
+            raise ValueError(f"{name!r} cannot name an XML element")
+    return "".join(f"<{name}>{_escaped(text)}</{name}>" for name, text in fields.items())
+
+
+def _escaped(text: str) -> str:
+    # A parser would turn a bare carriage return into a line feed.
+    return escape(_NOT_IN_XML.sub("\ufffd", text), {"\r": "&#13;"})
