@@ -1,0 +1,1 @@
+"""The Lab Streaming Layer: finding streams, reading them and sending them."""

@@ -1,0 +1,62 @@
+"""Passing waves on top of the ongoing signal: evoked responses, blinks and jaw clenches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.simulate.head import Head
+
+_BLINK_S, _BLINK_UV = 0.3, 200.0
+_CLENCH_UV = 120.0
+_EVOKED_S = 0.7
+
+
+class Transient(NamedTuple):
+    """`waves`, (n, sources) in µV, reach the scalp through `patterns`, (sources, channels)."""
+
+    waves: np.ndarray
+    patterns: np.ndarray
+
+
+def blink(head: Head, rate_hz: float) -> Transient:
+    """A slow positive bump, largest on the forehead."""
+    wave = _BLINK_UV * np.hanning(round(_BLINK_S * rate_hz))
+    return Transient(wave[:, None], head.patterns(["FPZ"], width_deg=40))
+
+
+def clench(head: Head, samples: int, rng: np.random.Generator) -> Transient:
+    """Broadband muscle noise from both temples."""
+    waves = _CLENCH_UV * rng.standard_normal((samples, 4))
+    return Transient(waves, head.patterns(["FT7", "FT8", "TP7", "TP8"], width_deg=50))
+
+
+def evoked(head: Head, rate_hz: float, attention: float) -> Transient:
+    """Every stimulus gives a P1. Attention adds a motion-onset N2 and a P300."""
+    peaks = (  # site, latency in s, width in s, µV
+        ("OZ", 0.11, 0.02, 2.0),
+        ("P5", 0.19, 0.03, -7.5 * attention),
+        ("P6", 0.19, 0.03, -5.5 * attention),
+        ("PZ", 0.35, 0.06, 9.0 * attention),
+    )
+    t = np.arange(round(_EVOKED_S * rate_hz)) / rate_hz
+    waves = [uv * np.exp(-0.5 * ((t - at_s) / width_s) ** 2) for _, at_s, width_s, uv in peaks]
+    return Transient(np.column_stack(waves), head.patterns([p[0] for p in peaks], width_deg=30))
+
+
+class Transients:
+    """The transients under way. They overlap by adding up."""
+
+    def __init__(self) -> None:
+        self._active: list[tuple[int, Transient]] = []
+
+    def start(self, transient: Transient, at: int) -> None:
+        self._active.append((at, transient))
+
+    def add_to(self, samples: np.ndarray, first: int) -> None:
+        """Add them to `samples`, (n, channels), whose first row is sample number `first`."""
+        stop = first + len(samples)
+        for at, (waves, patterns) in self._active:
+            low, high = max(at, first), min(at + len(waves), stop)
+            if low < high:
+                samples[low - first : high - first] += waves[low - at : high - at] @ patterns
+        self._active = [(at, each) for at, each in self._active if at + len(each.waves) > stop]

@@ -1,0 +1,159 @@
+"""A simulated user: EEG whose rhythms fade with imagery (Pfurtscheller and Neuper, 2001)."""
+
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+
+from bci_online.decoding.channels import channel_key
+from bci_online.decoding.recording import Layout
+from bci_online.dsp.montage import standard_names
+from bci_online.errors import BciError, suggestion
+from bci_online.simulate import transients
+from bci_online.simulate.faults import DEFAULT_UV, Fault, FaultKind
+from bci_online.simulate.head import DRIFT, RHYTHMS_UV, TASKS, Head, per_source
+from bci_online.simulate.noise import Noise, band_filter, pink_filter
+
+_MU_HZ, _BETA_HZ = (9.0, 13.0), (17.0, 26.0)
+_FADE = 0.45  # the fall in a rhythm's log amplitude at a skill of 1
+_FADE_S = 0.2  # its time constant
+_SHARED_UV, _OWN_UV = 1.3, 0.5  # 1/f noise at 10 Hz in µV/√Hz: the brain's, and each electrode's
+
+
+class SimulatedUser:
+    """Makes EEG on demand. Whatever the user is told takes effect at the next sample.
+
+    `skill` scales the response to imagery and to attended flashes: 0 is a user at chance. `seed`
+    picks the noise, not the head, so a model trained on one seed fits every other.
+    """
+
+    def __init__(
+        self,
+        channels: int | Sequence[str] = 16,
+        rate_hz: float = 250.0,
+        seed: int = 0,
+        skill: float = 1.0,
+        blinks_per_min: float = 0.0,
+    ) -> None:
+        names = standard_names(channels) if isinstance(channels, int) else tuple(channels)
+        if not names or not 64 <= rate_hz < math.inf:
+            raise BciError("A simulated user needs at least 1 channel, and 64 Hz or more.")
+        if not (0 <= skill < math.inf and 0 <= blinks_per_min <= 120):
+            raise BciError("A simulated user needs a skill of 0 or more, and 0-120 blinks_per_min.")
+        self.layout = Layout.eeg(names, float(rate_hz))
+        self.rate_hz = float(rate_hz)
+        self._skill = skill
+        self._sample = 0
+
+        # Each kind of chance has its own generator, so that none depends on the chunks of another.
+        mu, beta, shared, own, self._blink_rng, self._rng = np.random.default_rng(seed).spawn(6)
+        self._head = Head(names)
+        self._rhythm_patterns = self._head.patterns(list(RHYTHMS_UV), width_deg=22)
+        self._mu_uv, self._beta_uv = np.array(list(RHYTHMS_UV.values())).T
+        self._mu = Noise(band_filter(*_MU_HZ, rate_hz), len(RHYTHMS_UV), rate_hz, mu)
+        self._beta = Noise(band_filter(*_BETA_HZ, rate_hz), len(RHYTHMS_UV), rate_hz, beta)
+        self._shared_patterns = _SHARED_UV * self._head.background()
+        self._shared = Noise(pink_filter(rate_hz), len(self._shared_patterns), rate_hz, shared)
+        self._own = Noise(pink_filter(rate_hz), len(names), rate_hz, own)
+
+        self._fade_since_s = 0.0
+        self._fade_from = self._fade_to = per_source({})
+        self._drift_times_s, self._drift_amounts = (0.0, 0.0), (0.0, 0.0)
+        self._drift_gains = per_source(DRIFT)
+        self._faults: dict[int, Fault] = {}
+        self._transients = transients.Transients()
+        self._blink = transients.blink(self._head, rate_hz)
+        self._ignored = transients.evoked(self._head, rate_hz, attention=0.0)
+        self._attended = transients.evoked(self._head, rate_hz, attention=skill)
+        self._blink_gap = 60 * rate_hz / blinks_per_min if blinks_per_min else math.inf
+        self._next_blink = self._draw_blink_gap()
+
+    @property
+    def time_s(self) -> float:
+        """How much signal has been generated."""
+        return self._sample / self.rate_hz
+
+    def generate(self, n: int) -> np.ndarray:
+        """The next samples, (n, channels), in µV. Chunk sizes change nothing beyond rounding."""
+        t_s = np.arange(self._sample, self._sample + n) / self.rate_hz
+        drift = np.interp(t_s, self._drift_times_s, self._drift_amounts)
+        gains = np.exp(drift[:, None] * self._drift_gains - self._fade(t_s[:, None]))
+        rhythms = gains * (self._mu_uv * self._mu.take(n) + self._beta_uv * self._beta.take(n))
+        samples = rhythms @ self._rhythm_patterns
+        samples += self._shared.take(n) @ self._shared_patterns
+        samples += _OWN_UV * self._own.take(n)
+        while self._next_blink < self._sample + n:
+            self._transients.start(self._blink, int(self._next_blink))
+            self._next_blink += self._draw_blink_gap()
+        self._transients.add_to(samples, self._sample)
+        for column, fault in self._faults.items():
+            samples[:, column] = fault.apply(samples[:, column], t_s)
+        self._sample += n
+        return samples
+
+    def imagine(self, label: str | None) -> None:
+        """Take up one of `TASKS`, or relax: None or "rest"."""
+        check_task(label)
+        self._fade_from = self._fade(self.time_s)
+        self._fade_to = _FADE * self._skill * per_source(TASKS.get(label or "rest", {}))
+        self._fade_since_s = self.time_s
+
+    def drift(self, amount: float, over_s: float = 0.0) -> None:
+        """Move to a drift of `amount`, at once or evenly over `over_s`; 0 is the original state.
+
+        Rhythms grow over the left motor cortex and shrink over the right, whatever the task, so
+        a fixed decoder leans to "left". A negative amount does the reverse.
+        """
+        if not (math.isfinite(amount) and 0 <= over_s < math.inf):
+            raise BciError("A drift needs a finite amount, and a duration of 0 seconds or more.")
+        now = float(np.interp(self.time_s, self._drift_times_s, self._drift_amounts))
+        self._drift_times_s = (self.time_s, self.time_s + over_s)
+        self._drift_amounts = (now if over_s else amount, amount)
+
+    def flash(self, attended: bool) -> None:
+        """See a stimulus: the one that the user is waiting for, or another."""
+        self._transients.start(self._attended if attended else self._ignored, self._sample)
+
+    def blink(self) -> None:
+        self._transients.start(self._blink, self._sample)
+
+    def clench(self, duration_s: float = 1.0) -> None:
+        burst = transients.clench(self._head, round(duration_s * self.rate_hz), self._rng)
+        self._transients.start(burst, self._sample)
+
+    def set_fault(self, channel: str | int, kind: FaultKind, size_uv: float | None = None) -> None:
+        """Spoil a channel, given by name or column, until its fault is cleared or replaced."""
+        if kind not in get_args(FaultKind):
+            raise BciError(f"There is no fault {kind!r}. {suggestion(kind, get_args(FaultKind))}")
+        size_uv = DEFAULT_UV.get(kind, 0.0) if size_uv is None else size_uv
+        self._faults[self._column(channel)] = Fault(kind, size_uv, self._rng.spawn(1)[0])
+
+    def clear_fault(self, channel: str | int | None = None) -> None:
+        """Mend one channel, or all."""
+        if channel is None:
+            self._faults.clear()
+        else:
+            self._faults.pop(self._column(channel), None)
+
+    def _fade(self, t_s: float | np.ndarray) -> np.ndarray:
+        remaining = np.exp((self._fade_since_s - t_s) / _FADE_S)
+        return self._fade_to + (self._fade_from - self._fade_to) * remaining
+
+    def _draw_blink_gap(self) -> float:
+        return self._blink_gap * self._blink_rng.gamma(4, 1 / 4)
+
+    def _column(self, channel: str | int) -> int:
+        keys = [channel_key(label) for label in self.layout.labels]
+        if isinstance(channel, str) and channel_key(channel) in keys:
+            return keys.index(channel_key(channel))
+        if not isinstance(channel, str) and 0 <= channel < len(keys):
+            return int(channel)
+        raise BciError(f"There is no channel {channel!r}. Use: {', '.join(self.layout.labels)}.")
+
+
+def check_task(label: str | None) -> None:
+    """Refuse a label that a simulated user cannot imagine."""
+    if label is not None and label != "rest" and label not in TASKS:
+        hint = suggestion(label, [*TASKS, "rest"])
+        raise BciError(f"The simulated user cannot imagine {label!r}. {hint}")
