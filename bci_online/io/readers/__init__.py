@@ -4,12 +4,18 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.recording import Recording
 from bci_online.errors import BciError
 from bci_online.io.readers.common import ReadOptions, as_trigger, find_trigger
+from bci_online.io.readers.delimited import read_sheet
+from bci_online.io.readers.feature_table import read_feature_table
 from bci_online.io.readers.formats import Format, detect_format
 from bci_online.io.readers.mne_files import read_with_mne
+from bci_online.io.readers.openbci import is_openbci, read_openbci
+from bci_online.io.readers.signal_csv import read_signal_csv
 from bci_online.io.readers.xdf import read_xdf
 
 __all__ = ["ReadOptions", "read_recording"]
@@ -21,7 +27,8 @@ def read_recording(path: Path | str, options: ReadOptions = _DEFAULTS) -> Record
     """Every column of the file at `path`, and its markers in order of time."""
     path = Path(path)
     try:
-        recording = _read(path, options)
+        with np.errstate(all="ignore"):  # NaN and infinity are data, not cause for a warning
+            recording = _read(path, options)
     except MemoryError:
         raise BciError(f"{path} does not fit in memory. Split it into shorter files.") from None
     if not options.table:
@@ -36,8 +43,11 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     if kind is Format.XDF:
         return read_xdf(path, options)
     if kind is Format.TEXT:
-        raise BciError(f"{path} is not an EDF, BDF, GDF, FIF, BrainVision, EEGLAB or XDF file.")
-    if options.table or options.labels:
+        sheet = read_sheet(path)
+        if options.table:
+            return read_feature_table(path, sheet, options)
+        return (read_openbci if is_openbci(sheet) else read_signal_csv)(path, sheet, options)
+    if options.table:
         raise BciError(
             f"{path} is a recording in {kind.value} format, but the settings ask for a table of "
             "features. Give a CSV table, or use settings for EEG."

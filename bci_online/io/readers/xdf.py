@@ -99,7 +99,7 @@ def _layout(path: Path, stream: Stream, options: ReadOptions) -> Layout:
     fallback_hz = options.rate_hz or (TABLE_RATE_HZ if options.table else None)
     rate_hz = stream.rate_hz if is_rate(stream.rate_hz) else fallback_hz
     if rate_hz is None:
-        raise BciError(f"{path}: stream {stream.name!r} states no sampling rate. Give the rate.")
+        raise BciError(f"{path}: stream {stream.name!r} states no rate. Set source.rate_hz.")
     channels = stream.info.findall("desc/channels/channel")
     if len(channels) != stream.channel_count:
         # There is no telling which channels a list of the wrong length describes.

@@ -1,0 +1,143 @@
+"""Work out how a delimited text file is written, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci_online.errors import BciError
+from bci_online.io.readers.common import MAX_COLUMNS, check_size
+
+COMMENT_MARKS = ("#", "%")
+LABEL_NAMES = {"label", "labels", "class", "classes"}
+MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+−]?\d+)?|nan|inf(inity)?)", re.I)
+# Also 1,234.5 and 12 µV: they are refused later, so that their column is not dropped as text.
+_MEANT_AS_NUMBER = re.compile(r"[-+−(]?\d[\d.,'’\s]*(\)|-|%|[muµμ]?V)?")
+_UNIT = re.compile(r"[(\[]?(|-|[muµμn]?[vs]|sec(onds)?|(micro|milli)?volts?|g|hz)[)\]]?", re.I)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`names` and `units` are empty strings where the file gives none."""
+
+    delimiter: str
+    first_row: int  # index of the first line of data
+    fewest_cells: int  # a row may leave out the blank cells at its end, but no others
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    is_numeric: tuple[bool, ...]
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """One row of cells for each line. A stray quote does not swallow the lines after it."""
+    for line in lines:
+        if '"' in line:
+            text = line.strip() if delimiter == " " else line
+            yield next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield line.split(None if delimiter == " " else delimiter)
+
+
+def detect_dialect(path: Path, lines: list[tuple[int, str]]) -> Dialect:
+    """`lines` are the first lines that are not blank, each with its index in the file."""
+    plain = [line for _, line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
+    # Titles and headers come first, so the later half shows what data looks like.
+    later = plain[len(plain) // 2 :]
+    delimiter = max(_DELIMITERS, key=lambda mark: _fitness(split(later[:9], mark)))
+    body = [row for row in _cells(later, delimiter) if any(map(_is_number, row))]
+    if not body:
+        raise BciError(
+            f"{path} has no rows of numbers. Give an EDF, BDF, GDF, FIF, BrainVision, EEGLAB or "
+            "XDF recording, or a CSV table with one row for each sample."
+        )
+    width = _usual(map(len, body))
+    check_size(path, len(body), width)
+    is_numeric = [_holds_numbers(row[i] for row in body if i < len(row)) for i in range(width)]
+    filled = _usual(len(_trimmed(row)) for row in body)
+
+    rows = _cells((line for _, line in lines), delimiter)
+    first = next((i for i in range(len(rows)) if _is_data(rows[i:], is_numeric)), len(rows))
+    check_size(path, len(rows) - first, width)
+    names, units = _header(path, rows[:first], filled)
+    width = max(width, len(names))
+    check_size(path, len(body), width)
+    return Dialect(
+        delimiter,
+        lines[first][0],
+        min(filled, max((i + 1 for i, flag in enumerate(is_numeric) if flag), default=1)),
+        (*names, *[""] * (width - len(names))),
+        (*units, *[""] * width)[:width],
+        (*is_numeric, *[False] * (width - len(is_numeric))),
+    )
+
+
+def _cells(lines: Iterable[str], delimiter: str) -> list[list[str]]:
+    return [[cell.strip() for cell in row[: MAX_COLUMNS + 1]] for row in split(lines, delimiter)]
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _fitness(rows: Iterable[list[str]]) -> tuple[float, int]:
+    """The right delimiter leaves the largest share of cells as numbers, then the most cells."""
+    cells = [cell.strip() for row in rows for cell in row[: MAX_COLUMNS + 1]]
+    filled = [cell for cell in cells if cell]
+    return sum(map(_is_number, filled)) / max(len(filled), 1), len(cells)
+
+
+def _usual(counts: Iterable[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
+
+
+def _holds_numbers(cells: Iterable[str]) -> bool:
+    given = [cell for cell in cells if cell.lower() not in MISSING]
+    numbers = sum(bool(_is_number(cell) or _MEANT_AS_NUMBER.fullmatch(cell)) for cell in given)
+    return 2 * numbers > len(given)
+
+
+def _is_data(rows: list[list[str]], is_numeric: list[bool]) -> bool:
+    """Whether the first of `rows` is data. One bad cell does not make it a header."""
+    row = rows[0]
+    if not row or row[0].startswith(COMMENT_MARKS) or LABEL_NAMES & {c.lower() for c in row}:
+        return False
+    expected = [cell for cell, flag in zip(row, is_numeric, strict=False) if flag]
+    numbers = [cell for cell in expected if _is_number(cell) or _MEANT_AS_NUMBER.fullmatch(cell)]
+    if 2 * len(numbers) <= sum(is_numeric):
+        return False
+    # pandas and MATLAB head unnamed columns 0, 1, 2... or 1, 2, 3...
+    counts = any(numbers == [str(i + start) for i in range(len(numbers))] for start in (0, 1))
+    fractions_follow = any(re.search(r"\d[.,]\d", cell) for below in rows[1:2] for cell in below)
+    return not (counts and len(numbers) > 2 and (fractions_follow or numbers != expected))
+
+
+def _header(path: Path, above: list[list[str]], filled: int) -> tuple[list[str], list[str]]:
+    """The names and units among the rows above the data. Other rows there are titles."""
+    rows = [row for row in map(_trimmed, above) if row]
+    units: list[str] = []
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
+        units = [cell.strip("()[]") for cell in rows.pop()]
+    if not rows:
+        return [], units
+    names = rows[-1]
+    if names[0].startswith(COMMENT_MARKS):  # numpy.savetxt writes its header as a comment
+        names = [names[0].lstrip("#% "), *names[1:]]
+        names = names[1:] if not names[0] and len(names) > filled else names
+        return (names if len(names) == filled else []), units
+    if len(names) >= filled:
+        return names, units
+    if len(names) > max(1, filled / 2):
+        raise BciError(
+            f"{path}: the header names {len(names)} columns, but the rows have {filled}. Name "
+            "every column; if numbers have decimal commas, separate columns with semicolons."
+        )
+    return [], units

@@ -1,0 +1,97 @@
+"""The time column of a text file, and the rate and stamps that follow from it."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from bci_online.errors import BciError
+from bci_online.io.readers.arrival_times import measured_rate, nominal_rate, regular_stamps
+from bci_online.io.readers.common import is_rate
+from bci_online.io.readers.delimited import Column
+
+TIME_NAME = re.compile(
+    r"((lsl|unix|local)[ _]?)?(t|time|times|time[ _]?stamps?|seconds)"
+    r"(:.*|[ _]?[(\[]?(?P<unit>s|sec|seconds|ms|[uµμ]s|ns)[)\]]?)?"
+)
+_SECONDS_PER = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+_RATE_TOLERANCE = 0.1
+# Any slower, and the times are more likely milliseconds or row numbers than seconds.
+_SLOWEST_GUESS_HZ = 10.0
+
+
+def time_column(columns: Sequence[Column]) -> Column | None:
+    """The first column named as a time; one of numbers goes before one of dates."""
+    named = [column for column in columns if TIME_NAME.fullmatch(column.key)]
+    return min(named, key=lambda column: column.is_text, default=None)
+
+
+def rate_and_stamps(
+    path: Path, time: Column | None, rate_hz: float | None, slots: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The rate, as given or else as measured, and regular stamps in seconds, (n,)."""
+    if rate_hz is not None and not is_rate(rate_hz):
+        raise BciError(f"{path} states a sampling rate of {rate_hz:g} Hz. Correct its header.")
+    times = None if time is None else _seconds(path, time, rate_hz, slots)
+    if times is None:
+        if rate_hz is None:
+            raise BciError(
+                f"{path} states no sampling rate, and has no 'time' or 'timestamps' column to "
+                "measure it from. Set source.rate_hz."
+            )
+        return rate_hz, slots / rate_hz
+    measured_hz = measured_rate(times, slots)
+    if not is_rate(measured_hz):
+        raise BciError(
+            f"{path}: its times do not advance steadily. Put the rows in order of time, or "
+            "remove the time column and set source.rate_hz."
+        )
+    if rate_hz is None and measured_hz < _SLOWEST_GUESS_HZ:
+        raise BciError(
+            f"{path}: read as seconds, its times give only {measured_hz:.3g} Hz. Name their unit "
+            "in the header, as in 'time (ms)', or set source.rate_hz."
+        )
+    if rate_hz is not None and abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE:
+        raise BciError(
+            f"{path}: its times give {measured_hz:.4g} Hz, not the stated {rate_hz:g} Hz. Correct "
+            "the rate; if it is right, samples were lost throughout, or the times were rounded."
+        )
+    rate_hz = rate_hz or nominal_rate(measured_hz)
+    return rate_hz, regular_stamps(times, rate_hz, slots)
+
+
+def _seconds(
+    path: Path, time: Column, rate_hz: float | None, slots: np.ndarray
+) -> np.ndarray | None:
+    """The column in seconds, or None if it says nothing about time."""
+    times = _dates(time.values) if time.is_text else time.values
+    if times is None or (times == times[0]).all():
+        return None
+    if not (usable := np.abs(times) < 1e20).all():
+        raise BciError(f"{path}: data row {usable.argmin() + 1} has no time. Mend or remove it.")
+    match = TIME_NAME.fullmatch(time.key)
+    if unit := (match and match["unit"]) or time.unit.lower():
+        return times * _SECONDS_PER.get(unit, 1.0)
+    # Unix time shows its unit by its size; any other time, by the rate.
+    for scale in _SCALES:
+        if 5e8 < times[0] * scale < 5e9 and (
+            scale == 1 or np.ptp(times) * scale > 1e-5 * slots[-1]
+        ):
+            return times * scale
+    for scale in _SCALES if rate_hz else ():
+        if 0.5 < measured_rate(times * scale, slots) / (rate_hz or 1) < 2:
+            return times * scale
+    return times
+
+
+def _dates(texts: np.ndarray) -> np.ndarray | None:
+    """Seconds since the first of some ISO 8601 dates or times of day; None for other text."""
+    day = "1970-01-01T" if re.match(r"\d\d:", texts[0]) else ""
+    try:
+        dates = [datetime.fromisoformat(day + text) for text in texts]
+        return np.array([(date - dates[0]).total_seconds() for date in dates])
+    except (ValueError, TypeError):
+        return None
