@@ -27,18 +27,20 @@ def _whole(low: int, high: int) -> tuple[Callable[[Any], bool], str]:
 
 
 _FLAG = (lambda v: isinstance(v, bool | np.bool_), "true or false")
+_COUNT_OR_NONE = (lambda v: v is None or _number(1, math.inf, Integral)(v), "a whole number from 1")
 
 #: An option means the same in every kind that has it.
 _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "batch": _whole(1, 100_000),
     "components": _whole(1, 2),
     "coupling": (lambda v: False, "'wu' or 'vote'"),
+    "equal_priors": _FLAG,
     "folds": _whole(2, 20),
     "guarded": _FLAG,
-    "member_electrodes": (lambda v: v is None or _number(1, 4096, Integral)(v), "a count from 1"),
+    "member_electrodes": _COUNT_OR_NONE,
     "members": _whole(1, 500),
     "memory": _whole(20, 100_000),
-    "n_electrodes": _whole(1, 4096),
+    "n_electrodes": _COUNT_OR_NONE,
     "normalize": _FLAG,
     "per_pair": _FLAG,
     "prior_count": (_number(1, 1e9), "a number from 1 to 1e9"),

@@ -3,14 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bci_online.classifiers.blda import BLDA, EBLDA
 from bci_online.classifiers.estimator import Estimator
 from bci_online.classifiers.lda import LDA, UnbiasedLDA
 from bci_online.classifiers.protocol import Classifier
+from bci_online.classifiers.reml import EmpiricalBayesLDA
+from bci_online.classifiers.res import FDOptm, FDRank, RandomElectrodeEnsemble
+from bci_online.classifiers.zlda import EZLDA, ZLDA
 from bci_online.errors import BciError, suggestion
 
 KINDS: dict[str, type[Estimator]] = {
     "unbiased-lda": UnbiasedLDA,
     "lda": LDA,
+    "z-lda": ZLDA,
+    "ez-lda": EZLDA,
+    "blda": BLDA,
+    "eblda": EBLDA,
+    "reml-lda": EmpiricalBayesLDA,
+    "res": RandomElectrodeEnsemble,
+    "fd-rank": FDRank,
+    "fd-optm": FDOptm,
 }
 
 

@@ -11,7 +11,7 @@ Fields = dict[str, Any]
 
 def flatten(fields: Fields, prefix: str = "") -> dict[str, np.ndarray]:
     """Copies of all values, under dotted names."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, value in fields.items():
         if isinstance(value, dict):
             arrays |= flatten(value, f"{prefix}{name}.")

@@ -55,6 +55,10 @@ class Learner(ABC):
     def log_odds(self, X: np.ndarray) -> np.ndarray:
         return self.line.log_odds(X)
 
+    def confidence(self, X: np.ndarray) -> np.ndarray:
+        """(n,) from 0 to 1, for self-training: the probability of the predicted class."""
+        return 0.5 + 0.5 * np.tanh(0.5 * np.abs(self.log_odds(X)))
+
     def describe(self) -> dict[str, Any]:
         return self.line.describe()
 

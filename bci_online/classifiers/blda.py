@@ -1,0 +1,106 @@
+"""Bayesian LDA, and its self-training form EBLDA (Xu et al. 2011)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bci_online.classifiers.linear import BayesianLine, spread
+from bci_online.classifiers.moments import Moments
+from bci_online.classifiers.self_training import SelfTraining
+from bci_online.classifiers.stored import POSITIVE, Fields, Reader
+from bci_online.classifiers.updating import Learner, Updating
+
+#: The ridge moves slowly and costs an eigendecomposition, so it is not tuned on every row.
+_ROWS_PER_TUNING = 16
+#: Relative to the features' mean variance. Without signal the evidence would ask for infinity.
+_RIDGE_RANGE = (1e-9, 1e4)
+
+
+class Evidence(Learner):
+    """Regression on the labels ±1, with weights ~ N(0, I/α), noise 1/β and a free bias.
+
+    With L samples, everything follows from the moments and the ridge α/(βL).
+    """
+
+    def solve(self) -> None:
+        self._tune()
+        self._regress()
+
+    def learn(self, X: np.ndarray, y: Sequence[int]) -> None:
+        for index, label in enumerate(y):
+            self.labelled[label] += Moments.of(X[index : index + 1])
+            self.untuned_rows += 1
+            if self.untuned_rows >= _ROWS_PER_TUNING:
+                self._tune()
+        self._regress()
+
+    def fields(self) -> Fields:
+        return super().fields() | {"ridge": self.ridge, "untuned_rows": self.untuned_rows}
+
+    def read(self, stored: Reader, d: int) -> Self:
+        self.line = BayesianLine.read(stored.within("line"), d)
+        self.ridge = stored.number("ridge", least=POSITIVE)
+        self.untuned_rows = stored.whole("untuned_rows")
+        return super().read(stored, d)
+
+    def _problem(self) -> tuple[Moments, np.ndarray, float, float]:
+        """The moments of x, the covariance of x and y, the mean of y, and L."""
+        first, second = self.moments()
+        mean_y = (second.count - first.count) / (first.count + second.count)
+        cross = (1 - mean_y**2) / 2 * (second.mean - first.mean)
+        return first + second, cross, mean_y, max(2.0, self.samples(first, second))
+
+    def _tune(self) -> None:
+        """The fixed point of equations 11 and 12, by MacKay's faster iteration."""
+        total, cross, mean_y, samples = self._problem()
+        variances, axes = np.linalg.eigh(total.covariance)
+        variances, power = np.maximum(variances, 0.0), cross.dot(axes) ** 2
+        ridge = unit = float(variances.mean()) or 1.0
+        for _ in range(500 if power.any() else 0):
+            gain = 1 / (variances + ridge)
+            determined = variances.dot(gain)
+            unexplained = 1 - mean_y**2 - power.dot(gain)
+            wanted = determined * unexplained / ((samples - 1) * (power * gain).dot(gain))
+            previous = ridge
+            ridge = min(max(float(wanted), _RIDGE_RANGE[0] * unit), _RIDGE_RANGE[1] * unit)
+            if abs(ridge - previous) < 1e-6 * ridge:
+                break
+        self.ridge, self.untuned_rows = ridge, 0
+
+    def _regress(self) -> None:
+        """Equations 6 and 7."""
+        total, cross, mean_y, samples = self._problem()
+        regularised = total.covariance.copy()
+        regularised.flat[:: len(cross) + 1] += self.ridge
+        inverse = np.linalg.inv(regularised)
+        w = inverse.dot(cross)
+        noise = max(1 - mean_y**2 - float(w.dot(cross)), 1e-12) * samples / (samples - 1)
+        parts = self.moments()
+        means = tuple(float(w.dot(part.mean)) for part in parts)
+        gap = means[1] - means[0]
+        self.line = BayesianLine(
+            weights=w,
+            threshold=float(w.dot(total.mean)) - mean_y,
+            means=means,
+            sds=tuple(spread(float(w.dot(part.covariance).dot(w)), gap) for part in parts),
+            centre=total.mean,
+            covariance=inverse * (noise / samples),
+            noise=noise * (1 + 1 / samples),  # the second term is the doubt about the bias
+        )
+
+
+@dataclass(eq=False)
+class BLDA(Updating):
+    """LDA as a Bayesian regression that sets its own regularisation by the evidence."""
+
+    def _learner(self) -> Learner:
+        return Evidence()
+
+
+@dataclass(eq=False)
+class EBLDA(SelfTraining, BLDA):
+    """BLDA that goes on learning from unlabelled rows. See `SelfTraining` for the options."""
+
+    threshold: float = 0.9

@@ -1,0 +1,196 @@
+"""Empirical Bayesian LDA by restricted maximum likelihood (Lei et al. 2009).
+
+y = Xw + e, with e ~ N(0, C₁) and w ~ N(w₀, C₀ + C₂). C₁ and C₂ are weighted sums of diagonal
+components, over trials and over features. w₀ and C₀ are the previous posterior, or zero.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_online.classifiers import checks
+from bci_online.classifiers.estimator import Estimator
+from bci_online.classifiers.linear import BayesianLine, spread
+from bci_online.classifiers.moments import Moments
+from bci_online.classifiers.pairwise import Pairwise
+from bci_online.classifiers.protocol import Hints
+from bci_online.classifiers.stored import Fields, Reader
+
+#: The Gaussian hyperprior on each log weight. It switches off components that explain nothing.
+_LOG_MEAN, _LOG_VARIANCE = -32.0, 256.0
+#: Keeps the noise above rounding when the labels can be fitted exactly.
+_LEAST_NOISE = 1e-6
+
+#: Rows fall into four cells: class 0 or 1, clean or flagged. A trial component covers some cells.
+_CELLS = ((0, False), (1, False), (0, True), (1, True))
+_TRIAL_COMPONENTS = {
+    "trials": (1, 1, 1, 1),
+    "artifacts": (0, 0, 1, 1),
+    "first_class": (1, 0, 1, 0),
+    "second_class": (0, 1, 0, 1),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One pair's weights, and the fitted weight of each covariance component."""
+
+    line: BayesianLine
+    components: dict[str, float]
+    #: (d,) bool, kept for refits that bring no flags of their own.
+    plausible: np.ndarray
+
+    def log_odds(self, X: np.ndarray) -> np.ndarray:
+        return self.line.log_odds(X)
+
+    def describe(self) -> dict[str, Any]:
+        return self.line.describe() | {"components": dict(self.components)}
+
+    def fields(self) -> Fields:
+        return {
+            "line": self.line.fields(),
+            "component_names": list(self.components),
+            "component_weights": list(self.components.values()),
+            "plausible": self.plausible,
+        }
+
+    @classmethod
+    def read(cls, stored: Reader, d: int) -> "Posterior":
+        names = stored.raw("component_names", "U", None).tolist()
+        weights = stored.array("component_weights", len(names), least=0).tolist()
+        line = BayesianLine.read(stored.within("line"), d)
+        return cls(line, dict(zip(names, weights, strict=True)), stored.raw("plausible", "b", d))
+
+
+def fit_pair(
+    X: np.ndarray, y: np.ndarray, hints: Hints, previous: Posterior | None = None
+) -> Posterior:
+    """The posterior from X (n, d) and y (n,) of 0 and 1, with `previous` as the prior."""
+    d = X.shape[1]
+    flagged = np.zeros(len(X), bool) if hints.artifacts is None else hints.artifacts
+    plausible = hints.plausible
+    if plausible is None:
+        plausible = previous.plausible if previous else np.ones(d, bool)
+    cells = [Moments.of(X[(y == label) & (flagged == flag)]) for label, flag in _CELLS]
+    classes = [cells[i] if cells[i].count > 1 else cells[i] + cells[i + 2] for i in (0, 1)]
+
+    # The bias is fixed midway between the classes. Were it free, the likelihood would have no
+    # maximum: w = 0 would fit one class exactly, and that class's noise would fall to zero.
+    centre = (classes[0].mean + classes[1].mean) / 2
+    sd = np.sqrt((classes[0] + classes[1]).covariance.diagonal())
+    per_sd = np.divide(1.0, sd, out=np.zeros(d), where=sd > 0)
+    means = np.array([(cell.mean - centre) * per_sd * bool(cell.count) for cell in cells])
+    squares = np.array([cell.covariance for cell in cells]) * np.outer(per_sd, per_sd)
+    squares += means[:, :, None] * means[:, None, :]
+    samples = np.array([cell.count for cell in cells]) / hints.rows_per_sample
+
+    trial = dict(_TRIAL_COMPONENTS)
+    if flagged.all() or not flagged.any():
+        del trial["artifacts"]
+    feature = {"features": np.ones(d, bool)}
+    if plausible.any() and not plausible.all():
+        # A component can only add variance, so suppressing one group takes one for the other.
+        feature |= {"plausible": plausible, "implausible": ~plausible}
+    prior = (np.zeros(d), np.zeros((d, d)))
+    if previous:
+        prior = (previous.line.weights * sd, previous.line.covariance * np.outer(sd, sd))
+    Q1, Q2 = (np.array(list(group.values()), dtype=float) for group in (trial, feature))
+    weights, w, covariance = _maximise(samples, means, squares, Q1, Q2, *prior)
+
+    w = w * per_sd
+    projected = tuple(float(w.dot(part.mean)) for part in classes)
+    gap = projected[1] - projected[0]
+    noise = weights[: len(Q1)].dot(Q1) + _LEAST_NOISE
+    line = BayesianLine(
+        weights=w,
+        threshold=float(w.dot(centre)),
+        means=projected,
+        sds=tuple(spread(float(w.dot(part.covariance).dot(w)), gap) for part in classes),
+        centre=centre,
+        covariance=covariance * np.outer(per_sd, per_sd),
+        noise=float(noise[:2].mean()),  # that of a clean trial
+    )
+    return Posterior(line, dict(zip([*trial, *feature], weights.tolist(), strict=True)), plausible)
+
+
+def _maximise(
+    samples: np.ndarray,
+    means: np.ndarray,
+    squares: np.ndarray,
+    Q1: np.ndarray,
+    Q2: np.ndarray,
+    w0: np.ndarray,
+    C0: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The components' weights λ, and the posterior mean (d,) and covariance (d, d) of w.
+
+    Each cell has its `samples` (4,), E[x] in `means` (4, d) and E[xxᵀ] in `squares` (4, d, d).
+    Q1 (i, 4) and Q2 (j, d) are the components' diagonals. The gradient of the log posterior by
+    log λ is λ(found − expected)/2 less the hyperprior's pull; each step rescales λ to cancel it.
+    """
+    d = len(w0)
+    cross = means * np.array([2.0 * label - 1 for label, _ in _CELLS])[:, None]
+    flat_squares = squares.reshape(len(squares), -1)
+    weights = np.concatenate([np.full(len(Q1), 0.25), np.full(len(Q2), 0.5 / d)])
+    before = np.zeros(len(samples) + d)
+    for _ in range(200):
+        C1 = weights[: len(Q1)].dot(Q1) + _LEAST_NOISE
+        C2 = C0 + np.diag(weights[len(Q1) :].dot(Q2))
+        precision = samples / C1
+        H, b = precision.dot(flat_squares).reshape(d, d), precision.dot(cross)
+        shrink = np.linalg.inv(np.eye(d) + H @ C2)  # C₂ may be too near singular to invert
+        covariance = C2 @ shrink
+        surprise = shrink.dot(b - H.dot(w0))
+        w = w0 + C2.dot(surprise)
+
+        variances = np.concatenate([C1, C2.diagonal()])
+        if np.abs(variances - before).max() < 1e-9 or np.allclose(variances, before, 1e-4, 0):
+            break
+        before = variances
+        error = np.maximum(1 - 2 * cross.dot(w) + squares.dot(w).dot(w), 0.0)
+        doubt = flat_squares.dot(covariance.ravel())
+        found = np.concatenate([Q1.dot(precision * error / C1), Q2.dot(surprise**2)])
+        expected = np.concatenate(
+            [Q1.dot(precision * (1 - doubt / C1)), Q2.dot((shrink * H).sum(axis=1))]
+        )
+        pull = 2 * (np.log(weights) - _LOG_MEAN) / _LOG_VARIANCE
+        ratio = weights * found / np.maximum(weights * expected + pull, 1e-300)
+        weights = np.maximum(weights * np.minimum(ratio, 10.0), np.exp(_LOG_MEAN))
+    return weights, w, (covariance + covariance.T) / 2
+
+
+@dataclass(eq=False)
+class EmpiricalBayesLDA(Estimator):
+    """Bayesian LDA that learns how far to trust flagged trials and features.
+
+    It reads `artifacts`, `plausible` and `rows_per_sample` from the hints.
+    """
+
+    def _fit(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> Pairwise[Posterior]:
+        return Pairwise(self._layout, [fit_pair(*each) for each in self._layout.split(X, y, hints)])
+
+    def _read(self, stored: Reader) -> Pairwise[Posterior]:
+        layout = self._layout
+        return Pairwise.read(layout, stored, lambda pair: Posterior.read(pair, layout.width))
+
+    def refit(self, X: ArrayLike, y: ArrayLike, hints: Hints | None = None) -> Self:
+        """Fit new rows with this posterior as the prior. A pair that lacks a class stays as is."""
+        rows = self._rows(X)
+        sets = self._layout.split(rows, self._codes(y, len(rows)), checks.as_hints(hints, rows))
+        models = [
+            fit_pair(*each, previous) if len(np.unique(each[1])) == 2 else previous
+            for each, previous in zip(sets, self.model_.models, strict=True)
+        ]
+        return self._successor(Pairwise(self._layout, models))
+
+    def describe(self) -> dict[str, Any]:
+        """With more than two classes, "components" is the mean over the pairs that have each."""
+        description = super().describe()
+        weights: dict[str, list[float]] = {}
+        for model in self.model_.models:
+            for name, weight in model.components.items():
+                weights.setdefault(name, []).append(weight)
+        means = {name: float(np.mean(values)) for name, values in weights.items()}
+        return description | {"components": means}

@@ -1,0 +1,152 @@
+"""Random electrode selection, and its baselines FDRank and FDOptm (Sun)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_online.classifiers import checks
+from bci_online.classifiers.checks import BadValue
+from bci_online.classifiers.ensemble import Ensemble, evenly
+from bci_online.classifiers.fisher import Scatter
+from bci_online.classifiers.protocol import Hints
+from bci_online.classifiers.subspaces import Subspaces
+
+#: FDOptm tries this many PCA sizes at most, where the paper tries every one.
+_CANDIDATES = 16
+
+
+def _scatter(X: np.ndarray, y: np.ndarray, hints: Hints) -> Scatter:
+    return Scatter.of(X, y, y.max() + 1, max(1.0, len(X) / hints.rows_per_sample))
+
+
+@dataclass(eq=False)
+class RandomElectrodeEnsemble(Subspaces):
+    """Members that each read some electrodes, so that the rest carry on when one dies.
+
+    members: how many to draw. With few electrodes there may be fewer different ones.
+    member_electrodes: how many electrodes each reads. None draws from 40% to 60% of them.
+    seed: of the draw. `Subspaces` has the other options.
+    """
+
+    _: KW_ONLY
+    shrinkage: str | float = "oas"
+    members: int = 25
+    member_electrodes: int | None = None
+    seed: int = 0
+
+    def exclude(self, groups: frozenset[int]) -> None:
+        """Drop the members that read these electrodes, whose columns may then hold anything."""
+        self._require_fit()
+        if not all(0 <= group < self._groups for group in groups):
+            raise BadValue(f"Electrodes count from 0 to {self._groups - 1}, not {sorted(groups)}.")
+        self._dead = frozenset(groups)
+        width = self._layout.width
+        electrodes = np.arange(self.n_features_in_) % width // (width // self._groups)
+        self._dead_columns = np.isin(electrodes, list(groups))
+        for ensemble in self.model_.models if self.per_pair else [self.model_]:
+            ensemble.exclude(groups)
+
+    def refit(self, X: ArrayLike, y: ArrayLike, hints: Hints | None = None) -> Self:
+        new = super().refit(X, y, hints)
+        new.exclude(self._dead)
+        return new
+
+    def _begin(self, classes: np.ndarray, columns: int) -> None:
+        super()._begin(classes, columns)
+        self._dead = frozenset()
+        if (self.member_electrodes or 1) > self._groups:
+            raise BadValue(
+                f"member_electrodes is {self.member_electrodes}, but the features come from "
+                f"{self._groups} electrodes. Lower it, or leave it out."
+            )
+
+    def _rows(self, X: ArrayLike) -> np.ndarray:
+        self._require_fit()
+        rows = checks.as_rows(X, self.n_features_in_)
+        return checks.finite(np.where(self._dead_columns, 0.0, rows) if self._dead else rows)
+
+    def _members(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> tuple[np.ndarray, np.ndarray]:
+        scatter, uses = _scatter(X, y, hints), self._draw()
+        projections = np.zeros((len(uses), X.shape[1], y.max()))
+        for projection, electrodes in zip(projections, uses, strict=True):
+            columns = np.flatnonzero(np.repeat(electrodes, X.shape[1] // self._groups))
+            own = scatter.select(columns)
+            projection[columns] = own.directions(own.principal_axes()[1], self.shrinkage)
+        return projections, uses
+
+    def _draw(self) -> np.ndarray:
+        """(members, electrodes) bool, no two rows alike."""
+        random = np.random.default_rng(self.seed)
+        fewest, most = (max(1, round(share * self._groups)) for share in (0.4, 0.6))
+        drawn: set[tuple[bool, ...]] = set()
+        for _ in range(20 * self.members):
+            size = self.member_electrodes or random.integers(fewest, most + 1)
+            drawn.add(tuple((random.permutation(self._groups) < size).tolist()))
+            if len(drawn) == self.members:
+                break
+        return np.array(sorted(drawn))
+
+
+@dataclass(eq=False)
+class FDRank(Subspaces):
+    """One member with every electrode; PCA drops only the null directions."""
+
+    def _members(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> tuple[np.ndarray, np.ndarray]:
+        scatter = _scatter(X, y, hints)
+        variances, axes = scatter.principal_axes()
+        size = self._pca_size(X, y, hints, variances)
+        directions = scatter.directions(axes[:, :size], self.shrinkage)
+        return directions[None], np.ones((1, self._groups), bool)
+
+    def _pca_size(self, X: np.ndarray, y: np.ndarray, hints: Hints, variances: np.ndarray) -> int:
+        return len(variances)
+
+
+@dataclass(eq=False)
+class FDOptm(FDRank):
+    """FDRank whose PCA size, from 90% of the variance up to the rank, is cross-validated.
+
+    folds: of that cross-validation, which never splits a trial.
+    """
+
+    _: KW_ONLY
+    folds: int = 5
+
+    def _pca_size(self, X: np.ndarray, y: np.ndarray, hints: Hints, variances: np.ndarray) -> int:
+        if not len(variances):
+            return 0
+        smallest = int(np.searchsorted(np.cumsum(variances), 0.9 * variances.sum())) + 1
+        sizes = smallest + evenly(len(variances) - smallest + 1, _CANDIDATES)
+        assert hints.trials is not None  # Subspaces makes some up where none are given
+        folds = _folds(y, hints.trials, self.folds)
+        right = np.zeros(len(sizes))
+        for fold in np.unique(folds):
+            held = folds == fold
+            if len(np.unique(y[~held])) <= y.max():
+                continue
+            scatter = _scatter(X[~held], y[~held], hints)
+            axes = scatter.principal_axes()[1]
+            # Each size is a member of one ensemble. A single Gaussian is enough to rank them.
+            candidates = Ensemble.fit(
+                X[~held],
+                y[~held],
+                np.array([scatter.directions(axes[:, :size], self.shrinkage) for size in sizes]),
+                np.ones((len(sizes), 1), bool),
+                rows_per_sample=hints.rows_per_sample,
+                components=1,
+                equal_priors=self.equal_priors,
+            )
+            right += (candidates.member_posteriors(X[held]).argmax(axis=2) == y[held]).sum(axis=1)
+        return int(sizes[right.argmax()])
+
+
+def _folds(y: np.ndarray, trials: np.ndarray, count: int) -> np.ndarray:
+    """(n,) each row's fold: every class's trials, in order, cut into `count` stretches."""
+    _, firsts, trial_of_row = np.unique(trials, return_index=True, return_inverse=True)
+    folds = np.zeros(len(firsts), np.intp)
+    for label in np.unique(y[firsts]):
+        own = np.flatnonzero(y[firsts] == label)
+        folds[own] = count * np.arange(len(own)) // len(own)
+    return folds[trial_of_row]
