@@ -9,7 +9,7 @@ import numpy as np
 from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.recording import Recording
 from bci_online.errors import BciError
-from bci_online.io.readers.common import ReadOptions, as_trigger, find_trigger
+from bci_online.io.readers.common import MAX_LABEL_CHARS, ReadOptions, as_trigger, find_trigger
 from bci_online.io.readers.delimited import read_sheet
 from bci_online.io.readers.feature_table import read_feature_table
 from bci_online.io.readers.formats import Format, detect_format
@@ -31,6 +31,8 @@ def read_recording(path: Path | str, options: ReadOptions = _DEFAULTS) -> Record
             recording = _read(path, options)
     except MemoryError:
         raise BciError(f"{path} does not fit in memory. Split it into shorter files.") from None
+    if max(map(len, recording.layout.labels)) > MAX_LABEL_CHARS:
+        raise BciError(f"{path} has a channel name of over {MAX_LABEL_CHARS} letters. Shorten it.")
     if not options.table:
         recording = _with_trigger_markers(path, recording, options.trigger)
     # A recorder may store one event twice, as an annotation and in the trigger channel.

@@ -13,6 +13,7 @@ from bci_online.decoding.recording import Layout
 from bci_online.errors import BciError
 
 MAX_COLUMNS = 16_384
+MAX_LABEL_CHARS = 1024
 MAX_VALUES = 500_000_000
 MAX_TEXT_BYTES = 2**30
 MAX_XDF_BYTES = 2**32

@@ -12,11 +12,11 @@ import numpy as np
 from bci_online.errors import BciError
 from bci_online.io.readers.common import MAX_TEXT_BYTES, brief, check_size
 from bci_online.io.readers.dialect import (
-    COMMENT_MARKS,
     LABEL_NAMES,
     MISSING,
     Dialect,
     detect_dialect,
+    is_comment,
     split,
 )
 from bci_online.io.text import read_text
@@ -54,9 +54,7 @@ class Sheet:
 
 def read_sheet(path: Path) -> Sheet:
     """The columns of a text file, without any that have neither a name nor a value."""
-    text = read_text(path, MAX_TEXT_BYTES)
-    lines = text.split("\n")
-    del text
+    lines = read_text(path, MAX_TEXT_BYTES).split("\n")
     if max(map(len, lines)) > _MAX_LINE_CHARS:
         raise BciError(f"{path} has a line of over 1 MiB. Put each sample on a line of its own.")
     try:
@@ -107,7 +105,7 @@ def _rows(path: Path, lines: list[str], dialect: Dialect) -> Iterator[tuple[int,
     """Each row of data, with one cell for each column, and the index of its line."""
     width = len(dialect.names)
     for index, line in _filled(lines, dialect.first_row):
-        if line.startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A"):
+        if is_comment(line):
             continue
         [row] = split([line], dialect.delimiter)
         if len(row) < dialect.fewest_cells and index == len(lines) - 1:
@@ -168,8 +166,7 @@ def _numbers_if_possible(values: np.ndarray) -> np.ndarray:
     if values.dtype != object:
         return values
     try:
-        # As a label, "none" is a word.
-        known = {c: _number(c) if c.lower() != "none" else float(c) for c in set(values)}
+        known = {cell: _number(cell) for cell in set(values)}
     except ValueError:
         return values
     return np.array([known[cell] for cell in values])

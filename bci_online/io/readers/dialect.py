@@ -10,15 +10,18 @@ from pathlib import Path
 from bci_online.errors import BciError
 from bci_online.io.readers.common import MAX_COLUMNS, check_size
 
-COMMENT_MARKS = ("#", "%")
 LABEL_NAMES = {"label", "labels", "class", "classes"}
-MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "na", "n/a", "#n/a", "null"}
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+−]?\d+)?|nan|inf(inity)?)", re.I)
 # Also 1,234.5 and 12 µV: they are refused later, so that their column is not dropped as text.
 _MEANT_AS_NUMBER = re.compile(r"[-+−(]?\d[\d.,'’\s]*(\)|-|%|[muµμ]?V)?")
 _UNIT = re.compile(r"[(\[]?(|-|[muµμn]?[vs]|sec(onds)?|(micro|milli)?volts?|g|hz)[)\]]?", re.I)
+# Some recorders write these last cells of a row only when they have something to say.
+_OMISSIBLE = re.compile(r"event|marker|trigger|label|class|rate|note|comment", re.I)
+_MOST_OMITTED = 8
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but #DIV/0! is a spreadsheet's cell
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Dialect:
     is_numeric: tuple[bool, ...]
 
 
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     """One row of cells for each line. A stray quote does not swallow the lines after it."""
     for line in lines:
@@ -45,7 +52,7 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 def detect_dialect(path: Path, lines: list[tuple[int, str]]) -> Dialect:
     """`lines` are the first lines that are not blank, each with its index in the file."""
-    plain = [line for _, line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
+    plain = [line for _, line in lines if not is_comment(line)]
     # Titles and headers come first, so the later half shows what data looks like.
     later = plain[len(plain) // 2 :]
     delimiter = max(_DELIMITERS, key=lambda mark: _fitness(split(later[:9], mark)))
@@ -64,12 +71,14 @@ def detect_dialect(path: Path, lines: list[tuple[int, str]]) -> Dialect:
     first = next((i for i in range(len(rows)) if _is_data(rows[i:], is_numeric)), len(rows))
     check_size(path, len(rows) - first, width)
     names, units = _header(path, rows[:first], filled)
+    if len(names) - width > _MOST_OMITTED or not all(map(_OMISSIBLE.search, names[width:])):
+        raise _misfit(path, len(names), width)
+    needed = min(filled, max((i + 1 for i, flag in enumerate(is_numeric) if flag), default=1))
     width = max(width, len(names))
-    check_size(path, len(body), width)
     return Dialect(
         delimiter,
         lines[first][0],
-        min(filled, max((i + 1 for i, flag in enumerate(is_numeric) if flag), default=1)),
+        max(needed, width - _MOST_OMITTED),
         (*names, *[""] * (width - len(names))),
         (*units, *[""] * width)[:width],
         (*is_numeric, *[False] * (width - len(is_numeric))),
@@ -108,7 +117,7 @@ def _holds_numbers(cells: Iterable[str]) -> bool:
 def _is_data(rows: list[list[str]], is_numeric: list[bool]) -> bool:
     """Whether the first of `rows` is data. One bad cell does not make it a header."""
     row = rows[0]
-    if not row or row[0].startswith(COMMENT_MARKS) or LABEL_NAMES & {c.lower() for c in row}:
+    if not row or is_comment(row[0]) or LABEL_NAMES & {c.lower() for c in row}:
         return False
     expected = [cell for cell, flag in zip(row, is_numeric, strict=False) if flag]
     numbers = [cell for cell in expected if _is_number(cell) or _MEANT_AS_NUMBER.fullmatch(cell)]
@@ -129,15 +138,19 @@ def _header(path: Path, above: list[list[str]], filled: int) -> tuple[list[str],
     if not rows:
         return [], units
     names = rows[-1]
-    if names[0].startswith(COMMENT_MARKS):  # numpy.savetxt writes its header as a comment
+    if is_comment(names[0]):  # numpy.savetxt writes its header as a comment
         names = [names[0].lstrip("#% "), *names[1:]]
         names = names[1:] if not names[0] and len(names) > filled else names
         return (names if len(names) == filled else []), units
     if len(names) >= filled:
         return names, units
     if len(names) > max(1, filled / 2):
-        raise BciError(
-            f"{path}: the header names {len(names)} columns, but the rows have {filled}. Name "
-            "every column; if numbers have decimal commas, separate columns with semicolons."
-        )
+        raise _misfit(path, len(names), filled)
     return [], units
+
+
+def _misfit(path: Path, name_count: int, cell_count: int) -> BciError:
+    return BciError(
+        f"{path}: the header names {name_count} columns, but the rows have {cell_count}. Give "
+        "each column one name; if numbers have decimal commas, separate columns with semicolons."
+    )

@@ -12,11 +12,12 @@ from bci_online.decoding.recording import Layout, Marker, Recording
 from bci_online.errors import BciError
 from bci_online.io.readers.common import MAX_TEXT_BYTES, TABLE_RATE_HZ, ReadOptions, check_size
 from bci_online.io.readers.delimited import Column, Sheet
-from bci_online.io.readers.dialect import COMMENT_MARKS, LABEL_NAMES
+from bci_online.io.readers.dialect import LABEL_NAMES, is_comment
 from bci_online.io.readers.timing import TIME_NAME
 from bci_online.io.text import read_text
 
 _MOST_LABEL_VALUES = 32
+_SEVERAL_CELLS = re.compile(r"[\t;]|,(?!0+(e[-+]?\d+)?$)", re.I)  # but 7,0 is one number
 _COUNTER_NAME = re.compile(r"index|row|counter|unnamed: 0|sample([ _]?(index|number))?")
 
 
@@ -55,7 +56,7 @@ def label_markers(labels: np.ndarray, stamps: np.ndarray) -> list[Marker]:
     return [
         Marker(float(stamp), text)
         for stamp, text, previous in zip(stamps, texts, ["", *texts], strict=False)
-        if text != previous
+        if text != previous and marker_key(text) != marker_key(previous)
     ]
 
 
@@ -105,7 +106,7 @@ def _codes(column: Column) -> list[float]:
 
 def _read_labels(path: Path, table: Path, row_count: int) -> np.ndarray:
     lines = (line.strip(' \t\xa0,;"') for line in read_text(path, MAX_TEXT_BYTES).split("\n"))
-    labels = [line for line in lines if line and not line.startswith(COMMENT_MARKS)]
+    labels = [line for line in lines if line and not is_comment(line)]
     headers = [i for i, label in enumerate(labels[:10]) if label.lower() in LABEL_NAMES]
     labels = labels[headers[0] + 1 :] if headers else labels
     if len(labels) != row_count:
@@ -113,6 +114,6 @@ def _read_labels(path: Path, table: Path, row_count: int) -> np.ndarray:
             f"{path} has {len(labels)} labels, but {table} has {row_count} rows. Give one label "
             "on a line for each row, under no header but 'label'."
         )
-    if wide := next((label for label in labels if re.search(r"[\t;]|,.*[,.]|\..*,", label)), None):
+    if wide := next(filter(_SEVERAL_CELLS.search, labels), None):
         raise BciError(f"{path} has several columns, as in {wide[:40]!r}. Keep only the labels.")
     return np.array(labels, dtype=object)

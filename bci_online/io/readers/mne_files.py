@@ -38,8 +38,7 @@ def read_with_mne(path: Path, kind: Format, options: ReadOptions) -> Recording:
         with silenced("mne") as warned, mne.use_log_level("WARNING"):
             units = checked_units(path, _SAMPLE_BYTES[kind]) if kind in _SAMPLE_BYTES else None
             raw = _open(mne.io, path, kind)
-            if any("Invalid tag with only" in str(warning.message) for warning in warned):
-                raise BciError(f"{path} is cut short. Copy or download it again.")
+            _refuse_if_cut_short(path, kind, "\n".join(str(item.message) for item in warned))
             check_size(path, int(raw.n_times), len(raw.ch_names))
             return _recording(path, raw, kind, units, options)
     except (BciError, MemoryError):
@@ -65,6 +64,19 @@ def _open(mne_io: Any, path: Path, kind: Format) -> Any:
         if kind in _SAMPLE_BYTES and isinstance(error.__cause__, UnicodeDecodeError):
             return reader(path, encoding="latin1")
         raise
+
+
+def _refuse_if_cut_short(path: Path, kind: Format, warnings: str) -> None:
+    """MNE only warns of these, and carries on with what is left."""
+    if "Invalid tag with only" in warnings:
+        raise BciError(f"{path} is cut short. Copy or download it again.")
+    omitted = re.search(r"Omitted (\d+) annotation", warnings)
+    # One marker may simply note the end of the recording.
+    if kind is Format.BRAINVISION and omitted and int(omitted[1]) > 1:
+        raise BciError(
+            f"{path}: its data file is cut short, and ends before the last {omitted[1]} markers. "
+            "Copy it again, or remove those markers from the .vmrk file."
+        )
 
 
 def _recording(

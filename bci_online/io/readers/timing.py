@@ -18,6 +18,7 @@ TIME_NAME = re.compile(
 )
 _SECONDS_PER = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_TIMES_S = (1e9, 4e9)  # the years 2001 to 2096
 _RATE_TOLERANCE = 0.1
 # Any slower, and the times are more likely milliseconds or row numbers than seconds.
 _SLOWEST_GUESS_HZ = 10.0
@@ -77,12 +78,10 @@ def _seconds(
         return times * _SECONDS_PER.get(unit, 1.0)
     # Unix time shows its unit by its size; any other time, by the rate.
     for scale in _SCALES:
-        if 5e8 < times[0] * scale < 5e9 and (
-            scale == 1 or np.ptp(times) * scale > 1e-5 * slots[-1]
-        ):
+        if _UNIX_TIMES_S[0] < times[0] * scale < _UNIX_TIMES_S[1]:
             return times * scale
-    for scale in _SCALES if rate_hz else ():
-        if 0.5 < measured_rate(times * scale, slots) / (rate_hz or 1) < 2:
+    for scale in _SCALES:
+        if rate_hz and 0.5 < measured_rate(times * scale, slots) / rate_hz < 2:
             return times * scale
     return times
 
