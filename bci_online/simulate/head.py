@@ -23,14 +23,14 @@ RHYTHMS_UV = {
 
 # How far each task fades each source; a negative depth strengthens it.
 TASKS = {
-    "left": {"C4": 1.0},
-    "right": {"C3": 1.0},
-    "feet": {"CZ": 1.2, "C3": -0.2, "C4": -0.2},
-    "hands": {"C3": 1.0, "C4": 1.0},
-    "tongue": {"C5": 1.0, "C6": 1.0, "C3": -0.4, "C4": -0.4},
-    "words": {"FZ": 1.2, "C5": 0.6},
-    "subtraction": {"P3": 1.2, "FZ": 0.4},
-    "rotation": {"P4": 1.2, "OZ": 0.6},
+    "left": {"C4": 1.4, "C3": 0.3},
+    "right": {"C3": 1.4, "C4": 0.3},
+    "feet": {"CZ": 1.6, "C3": -0.4, "C4": -0.4},
+    "hands": {"C3": 1.4, "C4": 1.4, "CZ": -0.7},
+    "tongue": {"C5": 1.2, "C6": 1.2, "C3": -0.6, "C4": -0.6, "CZ": -0.6},
+    "words": {"FZ": 1.6, "C5": 1.0, "OZ": -0.6},
+    "subtraction": {"P3": 1.6, "FZ": -0.8},
+    "rotation": {"P4": 1.6, "OZ": 1.2},
 }
 
 # A drift of 1 changes the log amplitude of these sources by this much.

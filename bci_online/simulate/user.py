@@ -1,4 +1,4 @@
-"""A simulated user: EEG whose rhythms fade with imagery (Pfurtscheller and Neuper, 2001)."""
+"""A simulated user: EEG whose rhythms fade with imagery (event-related desynchronisation)."""
 
 import math
 from collections.abc import Sequence

@@ -11,6 +11,7 @@ from bci_online.io.lsl.library import lsl, peer_delay_s
 
 _FORMATS = {1: "float32", 2: "float64", 3: "string", 4: "int32", 5: "int16", 6: "int8", 7: "int64"}
 _ANSWER_S = 0.25  # what a slow host or a busy network may take to answer a query
+_LOOK_EVERY_S = 0.1  # however often `find` is called
 _FORGET_S = 2.0
 
 
@@ -60,7 +61,7 @@ class Finder:
         self._source_id = source_id
         self._roll_call_s = peer_delay_s() + _ANSWER_S
         self._resolver: Any = None
-        self._asked_at = 0.0
+        self._look_at = 0.0
         self._heard: set[str] = set()
         self._conflict = ""
 
@@ -71,19 +72,9 @@ class Finder:
         """
         if self._resolver is None:
             self._ask()
-        elif time.monotonic() - self._asked_at >= self._roll_call_s:
-            answers = [info for info in self._resolver.results() if self._fits(info)]
-            heard = {info.uid() for info in answers}
-            agreed, self._heard = heard == self._heard, heard
-            if agreed and len(answers) == 1:
-                self.close()
-                return answers[0]
-            if len(answers) < 2:
-                self._conflict = ""
-            elif agreed:
-                self._conflict = _describe_conflict(sorted(map(StreamSummary.of, answers)))
-            if answers:
-                self._ask()
+        elif time.monotonic() >= self._look_at and (info := self._look()):
+            self.close()
+            return info
         if self._conflict:
             raise BciError(self._conflict)
         return None
@@ -94,12 +85,27 @@ class Finder:
         self._heard = set()
         self._conflict = ""
 
+    def _look(self) -> Any | None:
+        self._look_at = time.monotonic() + _LOOK_EVERY_S
+        answers = [info for info in self._resolver.results() if self._fits(info)]
+        heard = {info.uid() for info in answers}
+        agreed, self._heard = heard == self._heard, heard
+        if agreed and len(answers) == 1:
+            return answers[0]
+        if len(answers) < 2:
+            self._conflict = ""
+        elif agreed:
+            self._conflict = _describe_conflict(sorted(map(StreamSummary.of, answers)))
+        if answers:
+            self._ask()
+        return None
+
     def _ask(self) -> None:
         # Quotes and line breaks would break the query, so it holds only a plain part of the name.
         plain = max(re.findall(r"[\w.-]{1,64}", self._name, re.ASCII), key=len, default="")
         query = f"contains(name,'{plain}')"
         self._resolver = lsl().ContinuousResolver(pred=query, forget_after=_FORGET_S)
-        self._asked_at = time.monotonic()
+        self._look_at = time.monotonic() + self._roll_call_s
 
     def _fits(self, info: Any) -> bool:
         return info.name() == self._name and self._source_id in (None, info.source_id())

@@ -40,7 +40,6 @@ _DEFAULTS = {"log.level": "-3", "tuning.MulticastMinRTT": "0.05", "tuning.Unicas
 _CHOICES = {
     "ports.IPv6": ("disable", "disabled", "allow", "allowed", "force", "forced"),
     "multicast.ResolveScope": ("machine", "link", "site", "organization", "global"),
-    "log.level": tuple(str(level) for level in range(-3, 10)),
 }
 
 _lock = threading.RLock()
@@ -164,6 +163,8 @@ def _parse(text: str) -> dict[str, str]:
 def _check_value(name: str, value: str) -> None:
     if name in _CHOICES and value not in _CHOICES[name]:
         raise ValueError(f"{name} is {value!r}, not one of {', '.join(_CHOICES[name])}")
+    if name == "log.level" and not re.match(r"(-[1-3]|0*\d)\b", value):
+        raise ValueError(f"log.level is {value!r}, not a number from -3 to 9")
     if re.fullmatch(r"multicast\.(Interfaces|\w*Addresses\w*)", name) and value[-1] == "}":
         for address in filter(None, map(str.strip, value.strip("{}").split(","))):
             ipaddress.ip_address(address)

@@ -14,6 +14,7 @@ from bci_online.io.lsl.outlets import SAMPLE_TYPES, MarkerOutlet, SignalOutlet
 
 _PUSHES_PER_S = 32
 _CUE_WAIT_S = 2.0
+_CLOCK_RESET_S = 1.0
 
 
 def replay(
@@ -42,8 +43,9 @@ def replay(
     dtype = samples.dtype.name if samples.dtype.name in SAMPLE_TYPES else "float64"
     origin = float(recording.stamps[0])
     offsets_s = recording.stamps.astype(float) - origin
-    # Where the recording's clock steps back, playing goes on at the pace of the samples after it.
-    due_s = np.cumsum(np.maximum(np.diff(offsets_s, prepend=0.0), 0.0)) / speed
+    # Jitter evens out, but after a reset of the recording's clock the rest would come in a rush.
+    steps_s = np.diff(offsets_s, prepend=0.0)
+    due_s = np.cumsum(np.where(steps_s < -_CLOCK_RESET_S, 0.0, steps_s)) / speed
     markers = deque(sorted(recording.markers, key=lambda marker: marker.t))
     clock = lsl().local_clock
 
