@@ -1,0 +1,226 @@
+"""Every setting, with its default. docs/configuration.md is the reference."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    model_validator,
+)
+
+from bci_online import limits
+
+FRAME_RATE_HZ = 16
+PUBLISH = "tcp://127.0.0.1:5555"
+CONTROL = "tcp://127.0.0.1:5556"
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first number must be below the second")
+    return pair
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=limits.MARKER_CHARS)]
+Markers = Annotated[list[Name], BeforeValidator(_as_list)]
+Positive = Annotated[float, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Interval = Annotated[tuple[Seconds, Seconds], AfterValidator(_ascending)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False
+    )
+
+
+class Source(Section):
+    name: Name = "EEG"
+    source_id: Name | None = None
+    channels: list[Name] = Field(default=[], max_length=limits.CHANNELS)
+    rate_hz: float | None = Field(default=None, gt=0, le=limits.RATE_HZ)
+    max_age_s: Positive = 0.5
+
+
+class Cues(Section):
+    classes: dict[Name, Annotated[Markers, Field(min_length=1)]] = Field(
+        min_length=2, max_length=limits.CLASSES
+    )
+    stream: Name | None = None
+    channel: Name | None = None
+    window: Interval = (0.5, 4.0)
+    end: Markers = []
+    rest: Name | None = None
+
+    @model_validator(mode="after")
+    def _rest_is_a_class(self) -> Self:
+        if self.rest is not None and self.rest not in self.classes:
+            raise ValueError(f"rest = {self.rest!r} must be one of the classes")
+        return self
+
+
+_SIGNAL_KEYS = ("bands_hz", "order", "notch_hz", "common_average", "window_s", "shrinkage")
+_FEATURE_KEYS = {
+    "csp": (*_SIGNAL_KEYS, "filters", "tangent", "plausible"),
+    "spectra": _SIGNAL_KEYS,
+    "ready": ("electrodes",),
+}
+
+
+class Features(Section):
+    """Fixed when a model is fitted, and stored in it."""
+
+    kind: Literal["csp", "spectra", "ready"] = "csp"
+    bands_hz: list[Band] = Field(
+        default=[(7.0, 11.0), (10.0, 14.0), (14.0, 20.0), (20.0, 30.0)], min_length=1, max_length=12
+    )
+    order: int = Field(default=2, ge=1, le=8)
+    notch_hz: Positive | None = None
+    common_average: bool = False
+    window_s: float = Field(default=1.0, ge=0.25, le=8)
+    shrinkage: float = Field(default=0.001, gt=0, le=1)
+    filters: int = Field(default=6, ge=2, le=16, multiple_of=2)
+    tangent: bool = True
+    plausible: list[Name] = []
+    electrodes: int | None = Field(default=None, ge=1, le=limits.CHANNELS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_kind(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("kind") == "spectra":
+            return {"bands_hz": [(8.0, 30.0)], **given}
+        return given
+
+    @model_validator(mode="after")
+    def _keys_belong_to_the_kind(self) -> Self:
+        for key, field in type(self).model_fields.items():
+            if (
+                key not in ("kind", *_FEATURE_KEYS[self.kind])
+                and getattr(self, key) != field.default
+            ):
+                raise ValueError(f"{key} has no effect with kind = {self.kind!r}; remove it")
+        if self.kind == "spectra" and len(self.bands_hz) > 1:
+            raise ValueError("spectra take one band, which is cut into 2 Hz bins")
+        return self
+
+
+class Recentring(Section):
+    enabled: bool = True
+    time_constant_s: float = Field(default=90.0, ge=10)
+
+
+class Health(Section):
+    tolerance: float = Field(default=1.0, ge=0.25)
+    artifact_markers: Markers = []
+
+
+class Classifier(Section):
+    """Fixed when a model is fitted, and stored in it."""
+
+    kind: str = "unbiased-lda"
+    options: dict[str, JsonValue] = {}
+
+
+class Recalibration(Section):
+    trials: int | None = Field(default=None, ge=1)
+    until_settled: bool = False
+
+
+class Evidence(Section):
+    time_constant_s: Positive = 1.0
+    threshold: Probability | dict[Name, Probability] | None = None
+    ignore_below: float = Field(default=0.0, ge=0, lt=1)
+    refractory_s: Seconds = 1.0
+
+
+class Schedule(Section):
+    trials_per_class: int = Field(default=20, ge=1, le=1000)
+    fixation_s: Seconds = 2.0
+    rest_s: Interval = (1.5, 2.5)
+
+
+class Output(Section):
+    publish: Name = PUBLISH
+    control: Name = CONTROL
+    lsl: Name | None = None
+
+
+class Security(Section):
+    server_key: Path | None = None
+    allowed_keys: list[Path] = []
+    client_key: Path | None = None
+    insecure: bool = False
+
+    @model_validator(mode="after")
+    def _keys_come_together(self) -> Self:
+        if (self.server_key is None) != (not self.allowed_keys):
+            raise ValueError("server_key and allowed_keys must be set together")
+        if self.client_key and not self.server_key:
+            raise ValueError("client_key needs server_key and allowed_keys")
+        return self
+
+
+class Storage(Section):
+    directory: Path | None = None
+    record: bool = True
+    rotate_mb: Positive = 1000.0
+    min_free_mb: float = Field(default=500.0, ge=0)
+    checkpoint_every_s: Positive = 60.0
+    keep_models: int = Field(default=10, ge=2, le=100)
+
+
+class Lsl(Section):
+    scope: Literal["auto", "machine", "peers", "lab"] = "auto"
+    peers: list[Name] = []
+
+
+class Config(Section):
+    source: Source = Source()
+    cues: Cues
+    features: Features = Features()
+    recentring: Recentring = Recentring()
+    health: Health = Health()
+    classifier: Classifier = Classifier()
+    recalibration: Recalibration = Recalibration()
+    evidence: Evidence = Evidence()
+    schedule: Schedule = Schedule()
+    output: Output = Output()
+    security: Security = Security()
+    storage: Storage = Storage()
+    lsl: Lsl = Lsl()
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(self.cues.classes)
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """The evidence at which each class fires. Rest never does, and has none."""
+        chance = 1 / len(self.classes)
+        default, given = round(chance + 0.4 * (1 - chance), 3), self.evidence.threshold
+        return {
+            name: given.get(name, default) if isinstance(given, dict) else given or default
+            for name in self.classes
+            if name != self.cues.rest
+        }
+
+    @model_validator(mode="after")
+    def _thresholds_can_work(self) -> Self:
+        given = self.evidence.threshold
+        if isinstance(given, dict) and (unknown := given.keys() - self.thresholds.keys()):
+            raise ValueError(f"evidence.threshold names {min(unknown)!r}, which is not a command")
+        chance = 1 / len(self.classes)
+        if min(self.thresholds.values()) <= chance:
+            raise ValueError(f"evidence.threshold must be above chance, {chance:.2f}")
+        return self

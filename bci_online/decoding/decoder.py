@@ -1,0 +1,138 @@
+"""Frames and cues in, decisions out. The daemon and `evaluate` drive this same object."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online import config as settings
+from bci_online.config import FRAME_RATE_HZ, Config
+from bci_online.decoding.evidence import Evidence
+from bci_online.decoding.frame import Frame
+from bci_online.decoding.model import Model
+from bci_online.decoding.recalibration import Recalibration, Refit
+from bci_online.decoding.scoring import RunningScore
+from bci_online.decoding.timeline import Timeline, Trial, too_few_trials
+from bci_online.dsp.recentring import Centre
+from bci_online.messages import RecalibrationOutcome
+
+#: Frames wait this long for their label. A cue that is less late changes nothing that is learned.
+LABEL_WAIT_S = 2.5
+_LONGEST_BREAK_S = 1.0
+
+
+class Decision(NamedTuple):
+    valid: bool
+    p: list[float]
+    evidence: list[float]
+    #: The index of the class that fired.
+    command: int | None
+
+
+class Decoder:
+    """Call `decide` on each frame, publish the decision, and only then call `learn`."""
+
+    def __init__(self, config: Config, model: Model | None) -> None:
+        self.config = model.ordered(config) if model else config
+        self.timeline = Timeline(self.config)
+        #: While paused, nothing fires and nothing is learned.
+        self.paused = False
+        self._waiting: deque[tuple[Frame, Decision, Recalibration | None]] = deque()
+        self._trial: Trial | None = None
+        self._last_end = -math.inf
+        self.adopt(model)
+
+    @property
+    def active(self) -> Model | None:
+        """The model that decides: `model`, or the copy of it that is being recalibrated."""
+        return self.recalibration.model if self.recalibration else self.model
+
+    def adopt(self, model: Model | None) -> None:
+        """Decide with `model` from the next frame on. Its classes are in `config`'s order."""
+        self.model = model
+        self.recalibration: Recalibration | None = None
+        self.running = RunningScore(self.config.classes)
+        self._waiting.clear()
+        setup = model.front.setup if model else None
+        rate_hz = setup.rate_hz if setup and setup.features.kind == "ready" else FRAME_RATE_HZ
+        self._evidence = Evidence(self.config, rate_hz)
+
+    def move_centre(self, centre: Centre) -> None:
+        """Keep the front end's running centre with the model, for whoever stores it."""
+        self.model = self.model.centred(centre) if self.model else None
+
+    def decide(self, frame: Frame) -> Decision:
+        model, evidence, p = self.active, self._evidence, None
+        if model and frame.valid:
+            model.classifier.exclude(frame.missing)
+            p = model.probabilities(frame.features[np.newaxis])[0].tolist()
+            p = p if math.isfinite(sum(p)) else None
+        interrupted = abs(frame.end - self._last_end) > _LONGEST_BREAK_S
+        self._last_end = frame.end
+        if self._trial_has_begun(frame) or interrupted or self.paused:
+            evidence.reset()
+        command = evidence.add(None if self.paused else p)
+        return Decision(p is not None, p or evidence.prior, evidence.values, command)
+
+    def learn(self, frame: Frame, decision: Decision) -> None:
+        model, learns = self.model, decision.valid and not self.paused
+        if learns and model and model.classifier.self_trains and not self.recalibration:
+            model.classifier.adapt(frame.features[np.newaxis])
+        self._waiting.append((frame, decision, self.recalibration if learns else None))
+        self._label(until=frame.end - LABEL_WAIT_S)
+
+    def interrupt(self) -> None:
+        """The stream has ended. The next one may be on another clock."""
+        self._label(until=math.inf)
+        self.timeline.clear()
+        self._evidence.reset()
+
+    def recalibrate(self, stop: settings.Recalibration) -> None:
+        assert self.model is not None
+        self._label(until=math.inf)
+        self.recalibration = Recalibration(self.model, stop)
+        self.running = RunningScore(self.config.classes)
+        self.timeline.seen.clear()
+
+    def recalibration_is_done(self) -> bool:
+        recalibration = self.recalibration
+        return recalibration is not None and recalibration.is_done(self._last_end - LABEL_WAIT_S)
+
+    def finish(self) -> tuple[RecalibrationOutcome, Refit | None]:
+        """End the recalibration. If a refit comes back, run it and `adopt` its result."""
+        recalibration = self.recalibration
+        assert recalibration is not None and self.model is not None
+        self._label(until=math.inf)
+        if not recalibration.can_finish():
+            need = "There is too little to learn from: cue more trials, or abort."
+            raise too_few_trials(need, recalibration.trials, self.timeline.seen)
+        result, outcome = recalibration.finish()
+        self.recalibration = None
+        if isinstance(result, Refit):
+            return outcome, result
+        self.model = result.centred(self.model.centre)
+        return outcome, None
+
+    def abort(self) -> None:
+        self.recalibration = None
+        self.running = RunningScore(self.config.classes)
+
+    def _trial_has_begun(self, frame: Frame) -> bool:
+        """True once per trial, as its task starts: evidence from before says nothing about it."""
+        trial = self.timeline.latest(frame.t)
+        if trial is None or trial is self._trial or frame.t < trial.start:
+            return False
+        self._trial = trial
+        return frame.t < trial.start + _LONGEST_BREAK_S
+
+    def _label(self, until: float) -> None:
+        waiting = self._waiting
+        # Stamps that stand still, or step back, must not make the queue grow for ever.
+        while waiting and (waiting[0][0].end <= until or len(waiting) > 4096):
+            frame, decision, recalibration = waiting.popleft()
+            if self.model and (trial := self.timeline.trial_of(frame)):
+                if recalibration and recalibration is self.recalibration:
+                    self.running.add(trial, trial.label, recalibration.learn(frame, trial))
+                else:
+                    self.running.add(trial, trial.label, np.array(decision.p))

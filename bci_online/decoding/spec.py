@@ -1,0 +1,109 @@
+"""The half of a model that turns samples into features."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bci_online import limits
+from bci_online.config import FRAME_RATE_HZ, Config, Features
+from bci_online.decoding.baseline import Baseline
+from bci_online.decoding.channels import Match, choose_channels, match_channels
+from bci_online.decoding.recording import Layout
+from bci_online.dsp.recentring import Centre
+from bci_online.errors import BciError
+
+_LOWEST_RATE_HZ = 2 * FRAME_RATE_HZ
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The channels, rate and feature settings, and the sizes that follow from them."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    features: Features
+
+    @classmethod
+    def choose(cls, layout: Layout, config: Config, source: str) -> "Setup":
+        """The setup that a new model for this source gets."""
+        if len(layout.labels) > limits.CHANNELS or layout.rate_hz > limits.RATE_HZ:
+            raise BciError(
+                f"{source} has {len(layout.labels)} channels at {layout.rate_hz:g} Hz. The limits "
+                f"are {limits.CHANNELS} channels and {limits.RATE_HZ:g} Hz."
+            )
+        features, rate_hz = config.features, layout.rate_hz
+        if features.kind == "ready":
+            names = tuple(label or f"#{i + 1}" for i, label in enumerate(layout.labels))
+            return cls(tuple(config.source.channels) or names, rate_hz or FRAME_RATE_HZ, features)
+        top_hz = max(*(high for _, high in features.bands_hz), features.notch_hz or 0)
+        if rate_hz <= max(2 * top_hz, _LOWEST_RATE_HZ):
+            raise BciError(
+                f"{source} is sampled at {rate_hz:g} Hz, too slowly to filter at {top_hz:g} Hz. "
+                'Lower features.bands_hz or notch_hz; for ready-made features, set kind = "ready".'
+            )
+        return cls(choose_channels(layout, config.source.channels), rate_hz, features)
+
+    def match(self, layout: Layout, source: str) -> Match:
+        """Where the channels are in `source`. Raises if it does not fit."""
+        is_ready = self.features.kind == "ready"
+        rate_hz = layout.rate_hz or (self.rate_hz if is_ready else 0.0)
+        if not math.isclose(rate_hz, self.rate_hz, rel_tol=0.005):
+            raise BciError(
+                f"{source} is sampled at {rate_hz:g} Hz, but the model is for {self.rate_hz:g} Hz. "
+                "Set the source to that rate, or train a new model."
+            )
+        if is_ready:  # A feature may be called anything, "time" and "x" too.
+            count = len(layout.labels)
+            labels = layout.labels if set(self.channels) <= set(layout.labels) else ("",) * count
+            layout = Layout(rate_hz, labels, ("",) * count, ("",) * count)
+        return match_channels(layout, self.channels, source)
+
+    def stage_shapes(self, classes: int) -> dict[str, tuple[int, ...]]:
+        """The arrays that the feature stage learns."""
+        features, channels = self.features, len(self.channels)
+        csp = (math.comb(classes, 2), len(features.bands_hz), min(features.filters, channels))
+        shapes: dict[str, dict[str, tuple[int, ...]]] = {
+            "csp": {"filters": (*csp, channels), "patterns": (*csp, channels)},
+            "spectra": {"laplacian": (channels, channels)},
+            "ready": {"mean": (channels,)},
+        }
+        return shapes[features.kind]
+
+    @cached_property
+    def window_samples(self) -> int:
+        return round(self.features.window_s * self.rate_hz)
+
+    @cached_property
+    def window_hops(self) -> int:
+        return math.ceil(self.features.window_s * FRAME_RATE_HZ)
+
+    @cached_property
+    def step(self) -> int:
+        """Band-passed signal is thinned to this, which keeps four samples of its fastest cycle."""
+        return max(1, int(self.rate_hz / (4 * max(high for _, high in self.features.bands_hz))))
+
+    @cached_property
+    def length(self) -> int:
+        """A window's samples after thinning."""
+        return max(1, self.window_samples // self.step)
+
+
+@dataclass(frozen=True)
+class SignalSpec:
+    """What calibration learned without labels. Covariances are (bands, channels, channels)."""
+
+    baseline: Baseline
+    reference: np.ndarray
+    centre: Centre
+
+
+@dataclass(frozen=True)
+class FrontSpec:
+    """`signal` is None for ready-made features; `stage` holds the feature stage's arrays."""
+
+    setup: Setup
+    signal: SignalSpec | None = None
+    stage: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Feature stages: from an aligned, band-passed window to a row of features."""

@@ -1,0 +1,73 @@
+"""What every feature stage provides, and the training data that it is fitted on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from bci_online.decoding.alignment import Alignment
+from bci_online.decoding.spec import FrontSpec
+from bci_online.dsp.matrices import transposed
+from bci_online.dsp.ring import WindowRing
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken run of one trial's valid frames.
+
+    `signal` is aligned, (bands, n, channels). Each frame's window stops just before one of `ends`.
+    """
+
+    trial: int
+    label: int
+    signal: np.ndarray
+    ends: np.ndarray
+    suspect: bool
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return transposed(self.signal) @ self.signal / self.signal.shape[1]
+
+
+class Stage(ABC):
+    #: Whether the features are one block for each pair of classes.
+    per_pair: ClassVar[bool] = False
+    #: How many equal groups a block's features fall into.
+    groups: int
+
+    def __init__(self, spec: FrontSpec) -> None:
+        self.spec = spec
+
+    @classmethod
+    def learn(
+        cls, spec: FrontSpec, segments: Sequence[Segment], classes: int
+    ) -> dict[str, np.ndarray]:
+        """The arrays for `FrontSpec.stage`."""
+        return {}
+
+    def plausible(self) -> np.ndarray | None:
+        """Which features make physiological sense, if the stage can tell."""
+        return None
+
+    @abstractmethod
+    def rows(self, segment: Segment) -> np.ndarray:
+        """The features of a segment's frames, (frames, features)."""
+
+
+class SignalStage(Stage):
+    """A stage that also works live, on signal that is not yet aligned."""
+
+    @abstractmethod
+    def aim(self, alignment: Alignment) -> None:
+        """Called before the first frame, and whenever the alignment has changed."""
+
+    @abstractmethod
+    def features(self, ring: WindowRing) -> np.ndarray:
+        """A new array of the current window's features."""
+
+    def missing(self, bad: np.ndarray) -> frozenset[int]:
+        """The groups of features that stand on `bad` electrodes."""
+        return frozenset()

@@ -1,0 +1,118 @@
+"""Common spatial patterns (Ramoser et al. 2000), and the features of what they let through."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from bci_online.dsp.jit import kernel
+from bci_online.dsp.matrices import shrunk
+
+_RIDGE = 1e-6
+
+
+def csp(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
+    """`count` filters, (count, channels), half from each end of the classes' variance ratio.
+
+    Each passes unit variance on the classes' mean. Solving for the difference of the covariances
+    puts a direction that holds no signal in the middle of the order, where it is never picked.
+    """
+    mean = shrunk((first + second) / 2, _RIDGE)
+    _, vectors = linalg.eigh(first - second, mean)
+    ends = np.r_[: count // 2, count // 2 - count : 0]
+    return vectors[:, ends].T
+
+
+def feature_count(filters: int, tangent: bool) -> int:
+    return filters * (filters + 1) // 2 if tangent else filters
+
+
+@kernel
+def project(signal: np.ndarray, start: int, filters: np.ndarray, out: np.ndarray) -> None:
+    """(bands, n, channels) from `start` on, through (pairs, bands, k, channels), into `out`.
+
+    `out` is (pairs, bands, k, length).
+    """
+    pairs, bands, k, length = out.shape
+    for band in range(bands):
+        for i in range(length):
+            row = signal[band, start + i]
+            for pair in range(pairs):
+                for j in range(k):
+                    weights, total = filters[pair, band, j], 0.0
+                    for c in range(len(row)):
+                        total += weights[c] * row[c]
+                    out[pair, band, j, i] = total
+
+
+@kernel
+def window_features(
+    projected: np.ndarray,
+    start: int,
+    length: int,
+    floor: np.ndarray,
+    tangent: bool,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Features of `length` samples of `projected`, (pairs, bands, k, n), into the flat `out`.
+
+    Either each filter's log-power, or the upper triangle of the logarithm of the filters' k × k
+    covariance (Barachant et al. 2012). `floor` is added to that covariance; `work` is (2, k, k).
+    """
+    pairs, bands, k, _ = projected.shape
+    covariance, vectors, at = work[0], work[1], 0
+    for pair in range(pairs):
+        for band in range(bands):
+            for a in range(k):
+                x = projected[pair, band, a, start : start + length]
+                for b in range(a, k if tangent else a + 1):
+                    y, total = projected[pair, band, b, start : start + length], 0.0
+                    for i in range(length):
+                        total += x[i] * y[i]
+                    covariance[a, b] = covariance[b, a] = total / length + floor[pair, band, a, b]
+            if tangent:
+                _diagonalise(covariance, vectors)
+            for a in range(k):
+                covariance[a, a] = math.log(max(covariance[a, a], 1e-12))
+            for a in range(k):
+                if not tangent:
+                    out[at] = covariance[a, a]
+                    at += 1
+                    continue
+                for b in range(a, k):
+                    total = 0.0
+                    for j in range(k):
+                        total += vectors[a, j] * covariance[j, j] * vectors[b, j]
+                    out[at] = total if a == b else math.sqrt(2.0) * total
+                    at += 1
+
+
+@kernel
+def _diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
+    """Jacobi rotations in place. At this size they beat a call to LAPACK, and allocate nothing."""
+    k = len(matrix)
+    for a in range(k):
+        for b in range(k):
+            vectors[a, b] = a == b
+    for _ in range(30):
+        rotated = False
+        for a in range(k - 1):
+            for b in range(a + 1, k):
+                if matrix[a, b] ** 2 <= 1e-22 * abs(matrix[a, a] * matrix[b, b]):
+                    continue
+                rotated = True
+                theta = (matrix[b, b] - matrix[a, a]) / (2.0 * matrix[a, b])
+                tan = math.copysign(1.0, theta) / (abs(theta) + math.sqrt(theta**2 + 1.0))
+                cos = 1.0 / math.sqrt(tan**2 + 1.0)
+                sin = tan * cos
+                for j in range(k):
+                    x, y = matrix[j, a], matrix[j, b]
+                    matrix[j, a], matrix[j, b] = cos * x - sin * y, sin * x + cos * y
+                    x, y = vectors[j, a], vectors[j, b]
+                    vectors[j, a], vectors[j, b] = cos * x - sin * y, sin * x + cos * y
+                for j in range(k):
+                    x, y = matrix[a, j], matrix[b, j]
+                    matrix[a, j], matrix[b, j] = cos * x - sin * y, sin * x + cos * y
+        if not rotated:
+            return

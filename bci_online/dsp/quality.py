@@ -1,0 +1,189 @@
+"""Kernels that look for broken samples and unusual power, one block and channel at a time."""
+
+import numpy as np
+
+from bci_online.dsp.jit import kernel
+
+OK, NAN, FLAT, CLIPPED, NOISY, HUM = range(6)
+#: Rows of a level array: blinks and movement, muscle, and the mains.
+SLOW, FAST, MAINS = range(3)
+
+_LARGEST_SAMPLE = 1e15
+
+
+@kernel
+def screen(
+    raw: np.ndarray,
+    columns: np.ndarray,
+    factors: np.ndarray,
+    max_jump: np.ndarray,
+    flat_run: int,
+    last: np.ndarray,
+    run: np.ndarray,
+    broken: np.ndarray,
+    block: np.ndarray,
+) -> None:
+    """Copy the scaled `columns` of `raw` to `block`, with no NaN left to poison a filter.
+
+    `broken` gets each channel's fault in this block. `last` (its latest sample) and `run` (how
+    often that has repeated) carry over.
+    """
+    for c in range(len(columns)):
+        broken[c] = FLAT if run[c] >= flat_run else OK
+    for i in range(len(raw)):
+        for c in range(len(columns)):
+            x = raw[i, columns[c]] * factors[c]
+            if not abs(x) < _LARGEST_SAMPLE:
+                x, broken[c] = last[c], NAN
+            elif x == last[c]:
+                run[c] += 1
+                if run[c] >= flat_run:
+                    broken[c] = FLAT
+            else:
+                run[c] = 0
+                if abs(x - last[c]) > max_jump[c] and broken[c] == OK:
+                    broken[c] = NOISY
+            block[i, c] = last[c] = x
+
+
+@kernel
+def find_clipping(
+    block: np.ndarray,
+    slot: int,
+    rails: np.ndarray,
+    repeats: np.ndarray,
+    least: int,
+    out: np.ndarray,
+) -> None:
+    """Flag channels that keep sticking at the window's highest or lowest value.
+
+    `rails` and `repeats`, (hops, 2, channels), hold each hop's extremes (the lowest negated) and
+    how often a sample repeated there. This block goes in `slot`.
+    """
+    n, channels = block.shape
+    out[:] = False
+    for side in range(2):
+        sign = 1.0 - 2.0 * side
+        rail, count = rails[slot, side], repeats[slot, side]
+        rail[:], count[:] = -np.inf, 0
+        for i in range(n):
+            for c in range(channels):
+                rail[c] = max(rail[c], sign * block[i, c])
+        for i in range(1, n):
+            for c in range(channels):
+                count[c] += (sign * block[i, c] == rail[c]) & (block[i, c] == block[i - 1, c])
+        for c in range(channels):
+            if 0 < count[c] < n - 1 or (count[c] and rails[slot - 1, 1 - side, c] > -rail[c]):
+                stuck, highest = 0, True
+                for hop in range(len(rails)):
+                    stuck += repeats[hop, side, c] * (rails[hop, side, c] == rail[c])
+                    highest &= rails[hop, side, c] <= rail[c]
+                out[c] |= highest and stuck >= least
+
+
+@kernel
+def measure_levels(
+    bands: np.ndarray, n: int, broken: np.ndarray, slot: int, powers: np.ndarray, levels: np.ndarray
+) -> None:
+    """Mean power of the first `n` samples of `bands` into `powers[slot]`, (hops, 3, channels).
+
+    `levels` gets the mean over those hops. A broken block counts as silence.
+    """
+    hops, rows, channels = powers.shape
+    for row in range(rows):
+        power = powers[slot, row]
+        power[:] = 0.0
+        for i in range(n):
+            for c in range(channels):
+                power[c] += bands[row, i, c] ** 2
+        for c in range(channels):
+            power[c] = 0.0 if broken[c] else power[c] / n
+            total = 0.0
+            for hop in range(hops):
+                total += powers[hop, row, c]
+            levels[row, c] = total / hops
+
+
+@kernel
+def find_trouble(
+    levels: np.ndarray,
+    typical: np.ndarray,
+    limits: np.ndarray,
+    gain: np.ndarray,
+    broken: np.ndarray,
+    clipped: np.ndarray,
+    trouble: np.ndarray,
+) -> None:
+    """Each channel's worst fault in this hop, into `trouble`.
+
+    `gain` follows the median channel's level over its typical one, so that a day on which all
+    electrodes are up to three times louder is not one long artifact.
+    """
+    channels = levels.shape[1]
+    for row in (SLOW, FAST):
+        louder = 0
+        for c in range(channels):
+            louder += levels[row, c] > gain[row] * typical[row, c]
+        gain[row] = min(max(gain[row] * (1.01 if 2 * louder > channels else 0.99), 1.0), 9.0)
+    for c in range(channels):
+        if clipped[c] and broken[c] != NAN:
+            trouble[c] = CLIPPED
+        elif broken[c]:
+            trouble[c] = broken[c]
+        elif (
+            levels[SLOW, c] > gain[SLOW] * limits[SLOW, c]
+            or levels[FAST, c] > gain[FAST] * limits[FAST, c]
+        ):
+            trouble[c] = NOISY
+        else:
+            trouble[c] = OK
+
+
+@kernel
+def track_trouble(
+    trouble: np.ndarray,
+    humming: np.ndarray,
+    unused: np.ndarray,
+    span: int,
+    patience: int,
+    since: np.ndarray,
+    streak: np.ndarray,
+    cause: np.ndarray,
+    states: np.ndarray,
+) -> tuple[int, int, bool]:
+    """Tell passing trouble, which spoils `span` windows, from a bad electrode.
+
+    An electrode is bad once it has spoilt `span + patience` windows running and is still at it,
+    and good again after `patience` clean ones. Returns the worst passing trouble, the number of
+    bad electrodes, and whether `states` changed.
+    """
+    passing, bad, changed = OK, 0, False
+    for c in range(len(trouble)):
+        since[c] = 0 if trouble[c] else since[c] + 1
+        streak[c] = streak[c] + 1 if since[c] < span else 0
+        if trouble[c]:
+            cause[c] = trouble[c]
+        state = states[c]
+        if state == OK or state == HUM:
+            lasting = streak[c] >= span + patience and since[c] < 2 * patience
+            state = cause[c] if lasting else HUM if humming[c] else OK
+        elif since[c] >= span + patience:
+            state = OK
+        changed |= state != states[c]
+        states[c] = state
+        if unused[c]:
+            continue
+        if state != OK and state != HUM:
+            bad += 1
+        elif streak[c] and (passing == OK or cause[c] < passing):
+            passing = cause[c]
+    return passing, bad, changed
+
+
+@kernel
+def find_hum(levels: np.ndarray, typical: np.ndarray, hum: np.ndarray, out: np.ndarray) -> None:
+    """Flag channels whose mains level has long been far above both its usual one and the EEG's."""
+    for c in range(len(out)):
+        loud = levels[MAINS, c] > 25.0 * max(typical[MAINS, c], levels[FAST, c])
+        hum[c] = min(hum[c] + 1, 16) if loud else max(hum[c] - 1, 0)
+        out[c] = hum[c] == 16 or (out[c] and hum[c] > 0)

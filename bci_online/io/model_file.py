@@ -1,0 +1,142 @@
+"""The model file, which checkpoints use too. docs/formats.md describes it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from bci_online import limits
+from bci_online.classifiers.state import dump, restore
+from bci_online.config import Features
+from bci_online.decoding.baseline import Baseline
+from bci_online.decoding.model import Model
+from bci_online.decoding.spec import FrontSpec, Setup, SignalSpec
+from bci_online.dsp.recentring import Centre
+from bci_online.errors import BciError
+from bci_online.io.archive import pack, unpack
+from bci_online.io.atomic import write_atomically
+from bci_online.messages import CalibrationOutcome
+
+FORMAT_VERSION = 1
+
+
+class _Metadata(BaseModel):
+    format: Literal["bci-online model"]
+    format_version: int
+    id: str = Field(pattern=r"^[0-9a-f]{12}$")
+    parent: str | None
+    classes: tuple[str, ...] = Field(min_length=2, max_length=limits.CLASSES)
+    kind: str
+    channels: tuple[str, ...] = Field(min_length=1, max_length=limits.CHANNELS)
+    rate_hz: float = Field(gt=0, le=limits.RATE_HZ)
+    features: Features
+    temperature: float = Field(gt=0)
+    calibration: CalibrationOutcome
+
+
+def encode_model(model: Model) -> bytes:
+    setup, signal = model.front.setup, model.front.signal
+    meta = _Metadata(
+        format="bci-online model",
+        format_version=FORMAT_VERSION,
+        id=model.id,
+        parent=model.parent,
+        classes=model.classes,
+        kind=model.kind,
+        channels=setup.channels,
+        rate_hz=setup.rate_hz,
+        features=setup.features,
+        temperature=model.temperature,
+        calibration=model.calibration,
+    )
+    arrays = {f"stage.{name}": array for name, array in model.front.stage.items()}
+    arrays |= {f"classifier.{name}": array for name, array in dump(model.classifier).items()}
+    if signal:
+        arrays |= {
+            "signal.typical": signal.baseline.typical,
+            "signal.limits": signal.baseline.limits,
+            "signal.unused": signal.baseline.unused,
+            "signal.reference": signal.reference,
+            "signal.centre": signal.centre.covariance,
+            "signal.centre_weight_s": np.array(signal.centre.weight_s),
+        }
+    return pack(meta.model_dump(mode="json"), arrays)
+
+
+def decode_model(data: bytes, name: str = "The data") -> Model:
+    """All of the model, or a BciError."""
+    try:
+        raw, arrays, intact = unpack(data)
+        if isinstance(version := raw.get("format_version"), int) and version > FORMAT_VERSION:
+            raise BciError(
+                f"{name} is a model of format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade bci-online."
+            )
+        if not intact:
+            raise ValueError("it was altered after it was written")
+        return _build(_Metadata.model_validate(raw), arrays)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = f"its {'.'.join(map(str, problem['loc']))} is wrong ({problem['msg']})"
+    except ValueError as error:
+        cause = str(error).rstrip(".")
+    raise BciError(f"{name} is not a usable model: {cause}. Restore it, or train a new one.")
+
+
+def save_model(model: Model, path: Path) -> None:
+    try:
+        write_atomically(path, encode_model(model))
+    except OSError as error:
+        raise BciError(f"Cannot write the model to {path}: {error.strerror}.") from None
+
+
+def load_model(path: Path) -> Model:
+    try:
+        with path.open("rb") as file:
+            data = file.read(min(path.stat().st_size, limits.MODEL_BYTES) + 1)
+    except OSError as error:
+        raise BciError(f"Cannot read the model {path}: {error.strerror}.") from None
+    if len(data) > limits.MODEL_BYTES:
+        raise BciError(f"{path} is over the limit of {limits.MODEL_BYTES >> 20} MB for a model.")
+    return decode_model(data, str(path))
+
+
+def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
+    channels, bands = len(meta.channels), len(meta.features.bands_hz)
+
+    def take(name: str, *shape: int, dtype: type = np.float64) -> np.ndarray:
+        # The kernels trust these shapes.
+        array = arrays.get(name)
+        if array is None or (array.shape, array.dtype) != (shape, dtype):
+            raise ValueError(f"its {name} is missing or has the wrong shape")
+        if not np.isfinite(array).all():
+            raise ValueError(f"its {name} is not finite")
+        return np.array(array, order="C")
+
+    signal = None
+    if meta.features.kind != "ready":
+        signal = SignalSpec(
+            Baseline(
+                take("signal.typical", 3, channels),
+                take("signal.limits", 3, channels),
+                take("signal.unused", channels, dtype=np.bool_),
+            ),
+            take("signal.reference", bands, channels, channels),
+            Centre(
+                take("signal.centre", bands, channels, channels),
+                float(take("signal.centre_weight_s")),
+            ),
+        )
+    setup = Setup(meta.channels, meta.rate_hz, meta.features)
+    shapes = setup.stage_shapes(len(meta.classes))
+    front = FrontSpec(setup, signal, {k: take(f"stage.{k}", *shape) for k, shape in shapes.items()})
+    prefix = "classifier."
+    classifier = restore(
+        {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+    )
+    return Model(
+        meta.id, meta.parent, meta.classes, meta.kind, front, classifier,
+        meta.temperature, meta.calibration,
+    )  # fmt: skip

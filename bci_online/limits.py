@@ -1,0 +1,10 @@
+"""Bounds on what is accepted, all well above real use. docs/limits.md explains them."""
+
+CHANNELS = 1024
+RATE_HZ = 20_000.0
+CLASSES = 8
+MARKER_CHARS = 1024
+CONFIG_BYTES = 1 << 20
+REQUEST_BYTES = 1 << 16
+MODEL_BYTES = 512 << 20
+CALIBRATION_BYTES = 2 << 30

@@ -1,0 +1,30 @@
+"""Open recordings the way a config says."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from bci_online.config import Config
+from bci_online.decoding.recording import Recording
+from bci_online.errors import BciError
+from bci_online.io.readers import ReadOptions, read_recording
+
+
+def read_options(config: Config, labels: Path | None = None) -> ReadOptions:
+    return ReadOptions(
+        stream=config.source.name,
+        cue_stream=config.cues.stream,
+        trigger=config.cues.channel,
+        rate_hz=config.source.rate_hz,
+        table=config.features.kind == "ready",
+        labels=labels,
+    )
+
+
+def read_all(
+    paths: Sequence[Path], config: Config, labels: Path | None = None
+) -> Iterator[Recording]:
+    """`labels` is a separate file of labels for the last of `paths`, a table of features."""
+    if labels and config.features.kind != "ready":
+        raise BciError('--labels is for tables of features, with features.kind = "ready".')
+    for i, path in enumerate(paths, start=1):
+        yield read_recording(path, read_options(config, labels if i == len(paths) else None))

@@ -1,0 +1,143 @@
+"""How well a playback went. docs/evaluation.md defines each figure."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel
+
+from bci_online.config import FRAME_RATE_HZ
+from bci_online.decoding.scoring import confusion, score
+from bci_online.decoding.timeline import Trial, too_few_trials
+from bci_online.errors import BciError
+from bci_online.offline.playback import Playback, Step
+
+
+class Commands(BaseModel):
+    """By each scored trial's first command."""
+
+    right: int
+    wrong: int
+    timed_out: int
+    time_to_command_s: float | None
+    bits_per_minute: float
+    per_minute_outside_trials: float | None
+
+
+class Evaluation(BaseModel):
+    v: int = 1
+    model: str
+    classes: list[str]
+    cued_trials: int
+    scored_trials: int
+    scored_frames: int
+    invalid_share: float
+    frame_accuracy: float
+    balanced_accuracy: float
+    trial_accuracy: float
+    kappa: float
+    recall: dict[str, float | None]
+    bias_index: float | None
+    brier: float
+    confusion: list[list[float]]
+    commands: Commands
+    warnings: list[str]
+
+
+def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
+    """Score all but the first `skip` trials; by default, all that did not reach the model."""
+    classes = playback.config.classes
+    unseen = set(playback.trials[playback.cued if skip is None else skip :])
+    by_trial: dict[Trial, list[list[float]]] = {}
+    for step in playback.steps:
+        if step.labelled_by and step.labelled_by in unseen:
+            by_trial.setdefault(step.labelled_by, []).append(step.decision.p)
+    if not by_trial:
+        need = "No trial is left to score." if playback.cued else "There is no trial to score."
+        raise too_few_trials(need, dict.fromkeys(classes, 0), playback.markers)
+    trial_labels = np.array([trial.label for trial in by_trial])
+    labels = np.repeat(trial_labels, [len(rows) for rows in by_trial.values()])
+    p = np.concatenate(list(by_trial.values()))
+    trial_p = np.array([np.mean(rows, axis=0) for rows in by_trial.values()])
+    matrix = confusion(labels, p)
+    frames = score(matrix, classes)
+    accuracy = np.trace(matrix) / len(labels)
+    by_luck = matrix.sum(axis=0) @ matrix.sum(axis=1) / len(labels) ** 2
+    return Evaluation(
+        model=playback.model.id,
+        classes=list(classes),
+        cued_trials=playback.cued,
+        scored_trials=len(by_trial),
+        scored_frames=len(labels),
+        invalid_share=float(np.mean([not step.decision.valid for step in playback.steps])),
+        frame_accuracy=accuracy,
+        balanced_accuracy=float(np.mean([r for r in frames.recall.values() if r is not None])),
+        trial_accuracy=np.trace(confusion(trial_labels, trial_p)) / len(by_trial),
+        kappa=(accuracy - by_luck) / (1 - by_luck) if by_luck < 1 else 0.0,
+        recall=frames.recall,
+        bias_index=frames.bias_index,
+        brier=np.mean((p - np.eye(len(classes))[labels]) ** 2),
+        confusion=matrix.tolist(),
+        commands=_commands(playback, list(by_trial)),
+        warnings=playback.warnings + _invalid_frames(playback.steps),
+    )
+
+
+def bits_per_selection(accuracy: float, choices: int) -> float:
+    """Wolpaw's information transfer, which is nothing at or below chance."""
+    if accuracy <= 1 / choices:
+        return 0.0
+    missed = (1 - accuracy) * math.log2((1 - accuracy) / (choices - 1)) if accuracy < 1 else 0.0
+    return math.log2(choices) + accuracy * math.log2(accuracy) + missed
+
+
+def write_frames(playback: Playback, path: Path) -> None:
+    try:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(["run", "time", "valid", *(f"p_{c}" for c in playback.config.classes)])
+            writer.writerows(
+                [step.run, round(step.time_s, 6), int(step.decision.valid), *step.decision.p]
+                for step in playback.steps
+            )
+    except OSError as error:
+        raise BciError(f"Cannot write the frames to {path}: {error.strerror}.") from None
+
+
+def _commands(playback: Playback, scored: Sequence[Trial]) -> Commands:
+    config, setup = playback.config, playback.model.front.setup
+    trials = {trial for trial in scored if config.classes[trial.label] != config.cues.rest}
+    first: dict[Trial, Step] = {}
+    idle_frames = idle_commands = 0
+    begun = not playback.cued
+    for step in playback.steps:
+        trial, fired = step.during, step.decision.command is not None
+        begun |= trial is scored[0]
+        if trial is None or config.classes[trial.label] == config.cues.rest:
+            idle_frames += begun
+            idle_commands += begun and fired
+        elif fired and trial in trials and step.end > trial.start:
+            first.setdefault(trial, step)
+    times_s = [s.end - t.cue_t for t, s in first.items() if s.decision.command == t.label]
+    spent_s = sum((first[t].end if t in first else t.end) - t.cue_t for t in trials)
+    bits = len(first) * bits_per_selection(len(times_s) / max(len(first), 1), len(config.classes))
+    idle_s = idle_frames / (setup.rate_hz if setup.features.kind == "ready" else FRAME_RATE_HZ)
+    return Commands(
+        right=len(times_s),
+        wrong=len(first) - len(times_s),
+        timed_out=len(trials) - len(first),
+        time_to_command_s=float(np.median(times_s)) if times_s else None,
+        bits_per_minute=60 * bits / spent_s if spent_s else 0.0,
+        per_minute_outside_trials=60 * idle_commands / idle_s if idle_s else None,
+    )
+
+
+def _invalid_frames(steps: Sequence[Step]) -> list[str]:
+    faults = Counter(step.fault.name.lower() for step in steps if step.fault)
+    if faults.total() < 0.1 * len(steps):
+        return []
+    causes = ", ".join(f"{name} {count}" for name, count in faults.most_common())
+    return [f"{faults.total()} of {len(steps)} frames are invalid ({causes}) and count as guesses."]

@@ -1,0 +1,116 @@
+"""Run recordings through the live core, and keep every decision."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from bci_online import config as settings
+from bci_online.config import Config
+from bci_online.decoding.decoder import Decision, Decoder
+from bci_online.decoding.frame import Fault, Frame
+from bci_online.decoding.frontend import open_front_end
+from bci_online.decoding.model import Model
+from bci_online.decoding.recording import Recording
+from bci_online.decoding.timeline import Timeline, Trial
+from bci_online.errors import BciError
+from bci_online.messages import RecalibrationOutcome
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One frame. `time_s` runs from its file's start to the window's end."""
+
+    run: int
+    time_s: float
+    fault: Fault
+    decision: Decision
+    #: The trial that labels the frame, and the one that is under way at its end.
+    labelled_by: Trial | None
+    during: Trial | None
+    end: float
+
+
+@dataclass
+class Playback:
+    """`model` is the model as it was at the end. The first `cued` trials reached it with labels."""
+
+    config: Config
+    model: Model
+    steps: list[Step] = field(default_factory=list)
+    trials: list[Trial] = field(default_factory=list)
+    cued: int = 0
+    markers: Counter[str] = field(default_factory=Counter)
+    recalibrations: list[RecalibrationOutcome] = field(default_factory=list)
+    #: For each channel that was ever in trouble, its worst state.
+    bad_channels: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(
+        self, run: int, origin: float, timeline: Timeline, frame: Frame, decision: Decision
+    ) -> None:
+        during = timeline.latest(frame.t)
+        during = during if during and frame.t < during.end else None
+        labelled_by = timeline.trial_of(frame)
+        self.steps.append(
+            Step(run, frame.end - origin, frame.fault, decision, labelled_by, during, frame.end)
+        )
+
+
+def play(
+    recordings: Sequence[Recording],
+    config: Config,
+    model: Model,
+    recalibrate: float = 0.0,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Playback:
+    """State carries over from each recording to the next. `model` itself is not changed."""
+    decoder = Decoder(config, model.snapshot())
+    result = Playback(decoder.config, model, warnings=model.check(config))
+    timelines = [Timeline(decoder.config, recording.markers) for recording in recordings]
+    for recording, timeline in zip(recordings, timelines, strict=True):
+        model.front.setup.match(recording.layout, recording.name)
+        result.trials += timeline.trials
+        result.markers += timeline.seen
+    result.cued = math.ceil(round(recalibrate * len(result.trials), 9))
+    last_cued = result.trials[result.cued - 1] if result.cued else None
+    if last_cued:
+        decoder.recalibrate(settings.Recalibration())
+    total, done = sum(len(recording.stamps) for recording in recordings), 0
+    for run, (recording, timeline) in enumerate(zip(recordings, timelines, strict=True)):
+        assert decoder.model is not None
+        front = open_front_end(decoder.model.front, recording.layout, config, recording.name)
+        decoder.timeline = timeline
+        stop_t = last_cued.end if last_cued and last_cued in timeline.trials else math.inf
+        for count, frame in enumerate(front.frames(recording.samples, recording.stamps)):
+            if decoder.recalibration and frame.t > stop_t:
+                _finish(decoder, result)
+            decision = decoder.decide(frame)
+            decoder.learn(frame, decision)
+            if centre := front.adapt(frame):
+                decoder.move_centre(centre)
+            result.add(run, float(recording.stamps[0]), timeline, frame, decision)
+            if count % 64 == 0:
+                states = front.channel_states().items()
+                result.bad_channels |= {name: state for name, state in states if state != "ok"}
+                progress((done + frame.sample) / total)
+        done += len(recording.stamps)
+        if decoder.recalibration and stop_t < math.inf:
+            _finish(decoder, result)
+        decoder.interrupt()
+        result.warnings += front.warnings()
+    assert decoder.model is not None
+    result.model = decoder.model
+    return result
+
+
+def _finish(decoder: Decoder, result: Playback) -> None:
+    try:
+        outcome, refit = decoder.finish()
+    except BciError as error:
+        decoder.abort()
+        result.warnings.append(f"Nothing was recalibrated. {error}")
+        return
+    result.recalibrations.append(outcome)
+    if refit and decoder.model:
+        decoder.adopt(refit.run().centred(decoder.model.centre))
