@@ -55,6 +55,8 @@ def detect_format(path: Path) -> Format:
     name = path.name.lower()
     named = next((kind for kind, ends in _SUFFIXES.items() if name.endswith(ends)), None)
     found = next((kind for kind, sign in _SIGNATURES.items() if re.match(sign, start, re.S)), None)
+    if found is Format.BRAINVISION and path.suffix != ".vhdr":  # here MNE minds the case too
+        named = None
     if found is Format.XDF or (found and found is named):
         return found
     if found:

@@ -18,6 +18,7 @@ from bci_online.io.readers.common import (
 )
 from bci_online.io.readers.edf_header import checked_units
 from bci_online.io.readers.formats import Format
+from bci_online.io.readers.structure import check_fif, check_gdf
 
 _SAMPLE_BYTES = {Format.EDF: 2, Format.BDF: 3}
 _TYPE_NAMES = {"stim": "Trigger", "misc": "Misc"}
@@ -36,9 +37,10 @@ def read_with_mne(path: Path, kind: Format, options: ReadOptions) -> Recording:
         raise missing_extra("files", f"Reading {kind.value} files") from None
     try:
         with silenced("mne") as warned, mne.use_log_level("WARNING"):
-            units = checked_units(path, _SAMPLE_BYTES[kind]) if kind in _SAMPLE_BYTES else None
+            units = _check(path, kind)
             raw = _open(mne.io, path, kind)
-            _refuse_if_cut_short(path, kind, "\n".join(str(item.message) for item in warned))
+            if kind is Format.BRAINVISION:
+                _refuse_lost_markers(path, "\n".join(str(item.message) for item in warned))
             check_size(path, int(raw.n_times), len(raw.ch_names))
             return _recording(path, raw, kind, units, options)
     except (BciError, MemoryError):
@@ -55,6 +57,15 @@ def read_with_mne(path: Path, kind: Format, options: ReadOptions) -> Recording:
         ) from None
 
 
+def _check(path: Path, kind: Format) -> list[str]:
+    """Refuse what MNE would misread or hang on. Gives the units, if the file is EDF or BDF."""
+    if kind is Format.GDF:
+        check_gdf(path)
+    elif kind is Format.FIF:
+        check_fif(path)
+    return checked_units(path, _SAMPLE_BYTES[kind]) if kind in _SAMPLE_BYTES else []
+
+
 def _open(mne_io: Any, path: Path, kind: Format) -> Any:
     reader = getattr(mne_io, f"read_raw_{kind.value.lower()}")
     try:
@@ -66,13 +77,11 @@ def _open(mne_io: Any, path: Path, kind: Format) -> Any:
         raise
 
 
-def _refuse_if_cut_short(path: Path, kind: Format, warnings: str) -> None:
-    """MNE only warns of these, and carries on with what is left."""
-    if "Invalid tag with only" in warnings:
-        raise BciError(f"{path} is cut short. Copy or download it again.")
+def _refuse_lost_markers(path: Path, warnings: str) -> None:
+    """A BrainVision header need not state a length, so only markers show that samples are gone."""
     omitted = re.search(r"Omitted (\d+) annotation", warnings)
     # One marker may simply note the end of the recording.
-    if kind is Format.BRAINVISION and omitted and int(omitted[1]) > 1:
+    if omitted and int(omitted[1]) > 1:
         raise BciError(
             f"{path}: its data file is cut short, and ends before the last {omitted[1]} markers. "
             "Copy it again, or remove those markers from the .vmrk file."
@@ -80,7 +89,7 @@ def _refuse_if_cut_short(path: Path, kind: Format, warnings: str) -> None:
 
 
 def _recording(
-    path: Path, raw: Any, kind: Format, edf_units: list[str] | None, options: ReadOptions
+    path: Path, raw: Any, kind: Format, edf_units: list[str], options: ReadOptions
 ) -> Recording:
     rate_hz = float(raw.info["sfreq"])
     if not is_rate(rate_hz):
@@ -89,7 +98,7 @@ def _recording(
     labels = tuple(raw.ch_names)
     types = [_TYPE_NAMES.get(name, name.upper()) for name in raw.get_channel_types()]
     units = ["V" if channel["unit"] == _FIFF_UNIT_VOLT else "" for channel in raw.info["chs"]]
-    for column, unit in enumerate(edf_units or ()):
+    for column, unit in enumerate(edf_units):
         if unit not in _EDF_VOLTS:
             units[column] = unit
     layout = Layout(rate_hz, labels, tuple(types), tuple(units))

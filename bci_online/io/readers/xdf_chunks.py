@@ -39,6 +39,7 @@ class XdfFile:
     path: Path
     data: bytes
     is_ours: bool = False
+    whole_bytes: int = len(MAGIC)  # cut off here, a torn file opens in any XDF reader
     streams: dict[int, Stream] = field(default_factory=dict)
 
     def extract(self, streams: Iterable[Stream]) -> bytes:
@@ -60,6 +61,7 @@ def index_xdf(path: Path) -> XdfFile:
             end = content + length
             if end <= len(data):
                 _add_chunk(file, slice(start, end), data[content:end])
+                file.whole_bytes = end
         except (ValueError, IndexError, struct.error, ElementTree.ParseError) as error:
             # After a power cut, a file may end in blocks that were allotted but never written.
             if not _NOT_ZERO.search(data, end):

@@ -165,6 +165,8 @@ REFUSED = {
     "paused.edf": (edf(SIGNALS, reserved="EDF+D", starts=(0, 1, 7)), "5 s of pauses"),
     "biosemi.edf": (edf(SIGNALS, bdf=True), r"BDF data.*\.bdf"),
     "words.gdf": (b"some words", "does not start as GDF"),
+    "huge.gdf": (b"GDF 1.25".ljust(256, b"\x7f"), "cut short or damaged"),
+    "LOUD.VHDR": (b"Brain Vision Data Exchange Header File", r"end in \.vhdr"),
     "words.set": (b"some words", "cannot be read as EEGLAB"),
     "pointer.edf": (b"version https://git-lfs", "Git LFS"),
     "sheet.xlsx": (b"PK\x03\x04", "as CSV"),
@@ -184,6 +186,12 @@ def test_a_fif_file_that_lacks_samples_is_refused(read, fif):
     for size in range(1, len(fif) - 100, 97):
         with pytest.raises(BciError, match=r"a\.fif"):
             read("a.fif", fif[:size])
+
+
+@pytest.mark.parametrize(("at", "value"), [(48, 36), (44, -16)], ids=["link", "size"])
+def test_a_fif_file_whose_tags_run_in_a_circle_is_refused(read, fif, at, value):
+    with pytest.raises(BciError, match="do not form a chain"):
+        read("a.fif", fif[:at] + value.to_bytes(4, "big", signed=True) + fif[at + 4 :])
 
 
 def test_a_recording_is_no_feature_table(read):

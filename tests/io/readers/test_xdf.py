@@ -11,6 +11,7 @@ from bci_online.errors import BciError
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.readers import ReadOptions, read_recording
 from bci_online.io.readers.xdf import read_journal
+from bci_online.io.readers.xdf_chunks import index_xdf
 
 LAYOUT = Layout(100.0, ("C3", "EOG"), ("EEG", "EOG"), ("microvolts", ""))
 EVENTS = Layout(0.0, ("",), ("",), ("",))
@@ -72,6 +73,13 @@ def test_cut_at_any_byte_it_opens_up_to_its_last_whole_chunk(read, caplog):
     for size in range(ends[3], len(whole)):
         assert np.array_equal(read(whole[:size]).samples, SAMPLES[: 4 if size < ends[6] else 9])
     assert not caplog.records
+
+
+def test_a_torn_file_tells_where_to_cut_it_for_other_readers(path):
+    for whole in range(1, len(OURS)):
+        for torn in (1, 3, 20):
+            path.write_bytes(b"".join(OURS[:whole]) + OURS[whole][:torn])
+            assert index_xdf(path).whole_bytes == len(b"".join(OURS[:whole]))
 
 
 def test_zeros_left_by_a_power_cut_are_an_ending_but_damage_inside_is_refused(read):
