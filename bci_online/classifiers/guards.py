@@ -109,14 +109,14 @@ def _remember(
     """Follow part of the common offset, and fade `seen` into the guessed moments."""
     step = offset * samples / (samples + memory)
     # The lesson is centred on the model, so that drift is never taken for spread.
-    common = sum(new.mean - old.mean for new, old in zip(seen, learner.moments(), strict=True)) / 2
+    first, second = learner.moments()
+    common = (seen[0].mean - first.mean + seen[1].mean - second.mean) / 2
     labelled_rows = (learner.labelled[0].count + learner.labelled[1].count) / 2
     for label, anchor in enumerate(learner.labelled):
         # Weights in proportion to the labelled ones leave the classes' priors as they are.
         per_sample = learner.rows_per_sample * anchor.count / labelled_rows
-        guessed = learner.guessed[label] + seen[label].shifted(-common).weighing(
-            samples * per_sample
-        )
+        lesson = seen[label].shifted(-common).weighing(samples * per_sample)
+        guessed = learner.guessed[label] + lesson
         weight = min(guessed.count, memory * per_sample, anchor.count)
         learner.guessed[label] = guessed.weighing(weight).shifted(step)
         learner.labelled[label] = anchor.shifted(step)

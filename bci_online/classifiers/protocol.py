@@ -73,3 +73,6 @@ class Classifier(Protocol):
 
     def describe(self) -> dict[str, Any]:
         """What was learned, in plain values that JSON can carry."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The options, by name."""

@@ -133,7 +133,10 @@ def _maximise(
     d = len(w0)
     cross = means * np.array([2.0 * label - 1 for label, _ in _CELLS])[:, None]
     flat_squares = squares.reshape(len(squares), -1)
-    weights = np.concatenate([np.full(len(Q1), 0.25), np.full(len(Q2), 0.5 / d)])
+    # Both class components together equal the identity, and the likelihood is flat between them.
+    # Starting them small leaves them on only if the classes differ in noise.
+    one_class = Q1[:, 0] != Q1[:, 1]
+    weights = np.concatenate([np.where(one_class, 0.02, 0.5), np.full(len(Q2), 0.5 / d)])
     before = np.zeros(len(samples) + d)
     for _ in range(200):
         C1 = weights[: len(Q1)].dot(Q1) + _LEAST_NOISE

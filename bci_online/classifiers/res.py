@@ -39,9 +39,11 @@ class RandomElectrodeEnsemble(Subspaces):
     def exclude(self, groups: frozenset[int]) -> None:
         """Drop the members that read these electrodes, whose columns may then hold anything."""
         self._require_fit()
+        if groups == self._dead:  # as on nearly every live frame
+            return
         if not all(0 <= group < self._groups for group in groups):
             raise BadValue(f"Electrodes count from 0 to {self._groups - 1}, not {sorted(groups)}.")
-        self._dead = frozenset(groups)
+        self._dead: frozenset[int] = frozenset(groups)
         width = self._layout.width
         electrodes = np.arange(self.n_features_in_) % width // (width // self._groups)
         self._dead_columns = np.isin(electrodes, list(groups))
@@ -53,13 +55,21 @@ class RandomElectrodeEnsemble(Subspaces):
         new.exclude(self._dead)
         return new
 
+    def check_options(self) -> None:
+        super().check_options()
+        if self.n_electrodes:
+            self._check_member_size(self.n_electrodes)
+
     def _begin(self, classes: np.ndarray, columns: int) -> None:
         super()._begin(classes, columns)
         self._dead = frozenset()
-        if (self.member_electrodes or 1) > self._groups:
+        self._check_member_size(self._groups)
+
+    def _check_member_size(self, electrodes: int) -> None:
+        if (self.member_electrodes or 1) > electrodes:
             raise BadValue(
                 f"member_electrodes is {self.member_electrodes}, but the features come from "
-                f"{self._groups} electrodes. Lower it, or leave it out."
+                f"{electrodes} electrodes. Lower it, or leave it out."
             )
 
     def _rows(self, X: ArrayLike) -> np.ndarray:
@@ -77,13 +87,19 @@ class RandomElectrodeEnsemble(Subspaces):
         return projections, uses
 
     def _draw(self) -> np.ndarray:
-        """(members, electrodes) bool, no two rows alike."""
+        """(members, electrodes) bool, no two rows alike.
+
+        The draw favours electrodes that were used least, so no death takes most of the members.
+        """
         random = np.random.default_rng(self.seed)
         fewest, most = (max(1, round(share * self._groups)) for share in (0.4, 0.6))
         drawn: set[tuple[bool, ...]] = set()
+        used = np.zeros(self._groups)
         for _ in range(20 * self.members):
             size = self.member_electrodes or random.integers(fewest, most + 1)
-            drawn.add(tuple((random.permutation(self._groups) < size).tolist()))
+            ranks = (used + random.normal(size=self._groups)).argsort().argsort()
+            drawn.add(tuple((ranks < size).tolist()))
+            used = np.sum(list(drawn), axis=0)
             if len(drawn) == self.members:
                 break
         return np.array(sorted(drawn))

@@ -1,0 +1,1 @@
+"""The papers' tables beside ours. Run `python -m benchmarks.papers`."""
