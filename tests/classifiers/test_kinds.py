@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -209,3 +210,12 @@ def test_bad_arrays_are_refused(kind):
 def test_loads_neither_scikit_learn_nor_scipy():
     code = "import sys, bci_online.classifiers.state; print({'sklearn', 'scipy'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_manual_names_every_kind_and_option_and_its_example_runs():
+    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
+    for kind, cls in KINDS.items():
+        assert all(f"`{name}" in page for name in (kind, *cls().get_params()))
+    example = {}
+    exec(page.split("```python")[1].split("```")[0], example)
+    assert example["classifier"].score(example["X"], example["y"]) > 0.8
