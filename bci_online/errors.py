@@ -8,6 +8,10 @@ class BciError(Exception):
     """Bad input. The message names the cause and the cure; the command line exits with 2."""
 
 
+class DaemonSilent(BciError, TimeoutError):
+    """The daemon has not answered or published in time."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or all of them if none is near."""
     options = sorted(choices)

@@ -10,6 +10,7 @@ from bci_online.errors import BciError, suggestion
 State = Literal[
     "waiting", "uncalibrated", "calibrating", "running", "recalibrating", "paused", "stalled"
 ]
+Mode = Literal["uncalibrated", "calibrating", "running", "recalibrating"]
 Op = Literal[
     "status", "calibrate", "recalibrate", "finish", "abort", "rollback", "pause", "resume", "cue"
 ]
@@ -51,7 +52,7 @@ class Cue(Message):
 
 
 class Signal(Message):
-    """The last quarter second, thinned for display: one list of microvolts per channel."""
+    """The last quarter second, thinned for display: one list per channel, in its own unit."""
 
     topic = "signal"
     rate_hz: float
@@ -114,6 +115,8 @@ class Status(Message, Score):
     topic = "status"
     state: State
     reason: str
+    #: What `state` would be with a sound signal and no pause.
+    mode: Mode
     model: str | None
     allowed: list[Op]
     classes: list[str]

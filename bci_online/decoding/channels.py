@@ -12,7 +12,7 @@ from bci_online.errors import BciError
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _TRIGGER = re.compile(r"(TRIG(GERS?)?|TRG|STI(M(ULUS)?)?|STATUS|MARKERS?|EVENTS?)[ _]?\d*")
 _NOT_EEG = re.compile(
-    r"(RIGHT |LEFT )?(AUX|ACC|GYR|MAG|[HV]?EOG|E[CKM]G|EXG?[ _]?[1-8]$|GSR|RESP|PPG|TEMP|BATTERY"
+    r"(RIGHT |LEFT )?(AUX|ACC|GYR|MAG|[HVLRI]?EOG|E[CKM]G|EXG?[ _]?[1-8]$|GSR|RESP|PPG|TEMP|BATTERY"
     r"|COUNTER|PACKET|SAMPLE|TIME|VALIDATION|ANALOG|DIGITAL|OTHER|SENS|[XYZ]$|[XYZ]_DIR).*"
 )
 _EEG_TYPES = {"", "EEG", "ECOG", "SEEG", "UNKNOWN", "DATA", "SIGNAL"}

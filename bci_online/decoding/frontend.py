@@ -19,6 +19,7 @@ from bci_online.decoding.timing import Timing
 from bci_online.dsp.matrices import transposed
 from bci_online.dsp.recentring import Centre
 from bci_online.dsp.ring import HopRing
+from bci_online.errors import BciError
 from bci_online.messages import ChannelState
 
 _STATES: tuple[ChannelState, ...] = get_args(ChannelState)
@@ -66,6 +67,23 @@ class FrontEnd(ABC):
             at = chunk.stop
             if frame := self.feed(samples[chunk], stamps[chunk]):
                 yield frame
+
+
+def fit_or_watch(
+    spec: FrontSpec | None, layout: Layout, config: Config, source: str
+) -> tuple[FrontSpec, str | None]:
+    """`spec` if it fits the source. If not, one that only watches the electrodes, and why."""
+    misfit = None
+    if spec:
+        try:
+            spec.setup.match(layout, source)
+            return spec, None
+        except BciError as error:
+            misfit = str(error)
+    try:
+        return FrontSpec(Setup.choose(layout, config, source)), misfit
+    except BciError as error:
+        raise BciError(misfit or str(error)) from None
 
 
 def open_front_end(spec: FrontSpec, layout: Layout, config: Config, source: str) -> FrontEnd:

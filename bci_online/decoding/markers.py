@@ -10,6 +10,7 @@ from bci_online.decoding.recording import Marker
 def marker_key(marker: str | float) -> str:
     """One spelling for 769, "769" and "769.0"; for " Left " and "left"; for "S  1" and "s 1"."""
     text = " ".join(str(marker).split()).casefold()
+    text = text.removeprefix("stimulus/")  # MNE's spelling of a BrainVision marker
     try:
         number = float(text)
     except ValueError:

@@ -48,10 +48,7 @@ class Model:
         return self.front.signal.centre if self.front.signal else None
 
     def centred(self, centre: Centre | None) -> "Model":
-        if centre is None or self.front.signal is None:
-            return self
-        signal = replace(self.front.signal, centre=centre)
-        return replace(self, front=replace(self.front, signal=signal))
+        return replace(self, front=self.front.centred(centre))
 
     def check(self, config: Config) -> list[str]:
         """Raise if `config` is for other classes. Returns warnings about what it cannot change."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,3 +107,8 @@ class FrontSpec:
     setup: Setup
     signal: SignalSpec | None = None
     stage: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def centred(self, centre: Centre | None) -> "FrontSpec":
+        if centre is None or self.signal is None:
+            return self
+        return replace(self, signal=replace(self.signal, centre=centre))

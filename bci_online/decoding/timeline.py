@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -37,10 +37,13 @@ def marker_meanings(config: Config) -> dict[str, int]:
     cues = config.cues
     listed = [
         *((f"class {name!r}", i, cues.classes[name]) for i, name in enumerate(cues.classes)),
-        ("cues.end", _END, [*cues.end, END_MARKER]),
+        ("cues.end", _END, [*cues.end, END_MARKER, ""]),
         ("health.artifact_markers", _ARTIFACT, config.health.artifact_markers),
     ]
-    meanings, owners = {marker_key(name): i for i, name in enumerate(cues.classes)}, {"": ""}
+    meanings, owners = (
+        {marker_key(name): i for i, name in enumerate(cues.classes)},
+        dict[str, str](),
+    )
     for owner, meaning, markers in listed:
         for key in map(marker_key, markers):
             if owners.setdefault(key, owner) != owner:
@@ -84,8 +87,8 @@ class Timeline:
             self.trials.insert(at, Trial(meaning, t, t + self._window_s[0], end))
         insort(self._ends, t)
 
-    def knows(self, text: str) -> bool:
-        return marker_key(text) in self._meanings
+    def labels(self) -> list[int]:
+        return [trial.label for trial in self.trials]
 
     def latest(self, t: float) -> Trial | None:
         """The last trial that was cued by `t`, whether or not it is over."""
@@ -110,6 +113,16 @@ class Timeline:
         over = bisect_left(self.trials, before, key=_cue_t) - 1
         del self.trials[: max(over, len(self.trials) - _MOST_KEPT, 0)]
         del self._ends[:-_MOST_KEPT], self._artifacts[:-_MOST_KEPT]
+
+
+def count_trials(labels: Sequence[int], classes: Sequence[str]) -> dict[str, int]:
+    return {name: labels.count(label) for label, name in enumerate(classes)}
+
+
+def require_trials(labels: Sequence[int], classes: Sequence[str], seen: Counter[str]) -> None:
+    """Raise unless trials with these labels are enough to fit and cross-validate a model."""
+    if min((trials := count_trials(labels, classes)).values()) < 2:
+        raise too_few_trials("Fitting needs at least 2 trials of each class.", trials, seen)
 
 
 def too_few_trials(need: str, trials: dict[str, int], seen: Counter[str]) -> BciError:

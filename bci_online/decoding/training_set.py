@@ -14,12 +14,10 @@ from bci_online.decoding.recording import Recording
 from bci_online.decoding.spec import FrontSpec, Setup
 from bci_online.decoding.stages.base import Segment
 from bci_online.decoding.survey import survey
-from bci_online.decoding.timeline import Timeline, Trial, too_few_trials
+from bci_online.decoding.timeline import Timeline, Trial, require_trials
 
 #: Told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
-LEAST_TRIALS = 2
-NEED_TRIALS = f"Fitting needs at least {LEAST_TRIALS} trials of each class."
 #: Windows that overlap more than this tell a fit nothing new.
 ROWS_PER_WINDOW = 4
 
@@ -38,7 +36,9 @@ def collect(recordings: Sequence[Recording], config: Config, progress: Progress)
     setup = Setup.choose(recordings[0].layout, config, recordings[0].name)
     timelines = [Timeline(config, recording.markers) for recording in recordings]
     seen = sum((timeline.seen for timeline in timelines), Counter[str]())
-    _require_trials([t.label for timeline in timelines for t in timeline.trials], config, seen)
+    require_trials(
+        [t.label for timeline in timelines for t in timeline.trials], config.classes, seen
+    )
     total, done = 2 * sum(len(recording.stamps) for recording in recordings), 0
 
     def step(samples: int) -> None:
@@ -65,7 +65,7 @@ def collect(recordings: Sequence[Recording], config: Config, progress: Progress)
             number = numbers.setdefault(trial, len(numbers))
             segments.append(Segment(number, trial.label, np.concatenate(pieces, 1), ends, suspect))
         warnings += front.warnings()
-    _require_trials([trial.label for trial in numbers], config, seen)
+    require_trials([trial.label for trial in numbers], config.classes, seen)
     if spec.signal and spec.signal.baseline.unused.any():
         unused = np.array(setup.channels)[spec.signal.baseline.unused].tolist()
         warnings.append(f"The channels {unused} held no usable signal, and are left out.")
@@ -92,9 +92,3 @@ def _pieces(
         step(frame.sample - done)
         done = frame.sample
         yield from ((trial, pieces, suspect) for pieces in runs if pieces)
-
-
-def _require_trials(labels: Sequence[int], config: Config, seen: Counter[str]) -> None:
-    trials = {name: labels.count(label) for label, name in enumerate(config.classes)}
-    if min(trials.values()) < LEAST_TRIALS:
-        raise too_few_trials(NEED_TRIALS, trials, seen)

@@ -11,6 +11,8 @@ from bci_online.dsp.matrices import power, shrunk
 
 #: A new session counts the old mean as only this much signal, so that it catches up quickly.
 FRESH_WEIGHT_S = 10.0
+#: After a break this long, it is a new session.
+SESSION_BREAK_S = 600.0
 _LOUDEST = 2.0
 
 

@@ -14,11 +14,14 @@ from bci_online.config import Config, Section
 from bci_online.errors import BciError, suggestion
 from bci_online.io.text import read_text
 
+#: For the commands that need no config. None of them looks at the classes.
+_NO_FILE = 'cues.classes = { left = ["769"], right = ["770"] }'
 
-def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+
+def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
     """Read `path`, apply each "section.key=value", and make its paths absolute."""
     try:
-        raw = tomllib.loads(read_text(path, limits.CONFIG_BYTES))
+        raw = tomllib.loads(read_text(path, limits.CONFIG_BYTES) if path else _NO_FILE)
     except (ValueError, RecursionError) as error:
         raise BciError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and decimals a point."
@@ -30,8 +33,8 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise BciError(f"{path}: {_explain(first)}") from None
-    return _anchored(config, path.resolve().parent)
+        raise BciError(f"{path or '--set'}: {_explain(first)}") from None
+    return _anchored(config, path.absolute().parent if path else Path.cwd())
 
 
 def state_folder(config: Config) -> Path:

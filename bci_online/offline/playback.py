@@ -9,7 +9,7 @@ from bci_online import config as settings
 from bci_online.config import Config
 from bci_online.decoding.decoder import Decision, Decoder
 from bci_online.decoding.frame import Fault, Frame
-from bci_online.decoding.frontend import open_front_end
+from bci_online.decoding.frontend import FrontEnd, open_front_end
 from bci_online.decoding.model import Model
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.timeline import Timeline, Trial
@@ -36,13 +36,13 @@ class Playback:
     """`model` is the model as it was at the end. The first `cued` trials reached it with labels."""
 
     config: Config
-    model: Model
+    model: Model = field(init=False)
     steps: list[Step] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
     cued: int = 0
     markers: Counter[str] = field(default_factory=Counter)
     recalibrations: list[RecalibrationOutcome] = field(default_factory=list)
-    #: For each channel that was ever in trouble, its worst state.
+    #: For each channel that was ever in trouble, its last bad state.
     bad_channels: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -56,6 +56,13 @@ class Playback:
             Step(run, frame.end - origin, frame.fault, decision, labelled_by, during, frame.end)
         )
 
+    def watch(self, front: FrontEnd) -> bool:
+        """Look at the electrodes every two seconds or so. True if it did."""
+        if len(self.steps) % 32:
+            return False
+        self.bad_channels |= {k: v for k, v in front.channel_states().items() if v != "ok"}
+        return True
+
 
 def play(
     recordings: Sequence[Recording],
@@ -66,7 +73,7 @@ def play(
 ) -> Playback:
     """State carries over from each recording to the next. `model` itself is not changed."""
     decoder = Decoder(config, model.snapshot())
-    result = Playback(decoder.config, model, warnings=model.check(config))
+    result = Playback(decoder.config, warnings=model.check(config))
     timelines = [Timeline(decoder.config, recording.markers) for recording in recordings]
     for recording, timeline in zip(recordings, timelines, strict=True):
         model.front.setup.match(recording.layout, recording.name)
@@ -82,7 +89,7 @@ def play(
         front = open_front_end(decoder.model.front, recording.layout, config, recording.name)
         decoder.timeline = timeline
         stop_t = last_cued.end if last_cued and last_cued in timeline.trials else math.inf
-        for count, frame in enumerate(front.frames(recording.samples, recording.stamps)):
+        for frame in front.frames(recording.samples, recording.stamps):
             if decoder.recalibration and frame.t > stop_t:
                 _finish(decoder, result)
             decision = decoder.decide(frame)
@@ -90,9 +97,7 @@ def play(
             if centre := front.adapt(frame):
                 decoder.move_centre(centre)
             result.add(run, float(recording.stamps[0]), timeline, frame, decision)
-            if count % 64 == 0:
-                states = front.channel_states().items()
-                result.bad_channels |= {name: state for name, state in states if state != "ok"}
+            if result.watch(front):
                 progress((done + frame.sample) / total)
         done += len(recording.stamps)
         if decoder.recalibration and stop_t < math.inf:

@@ -141,3 +141,22 @@ def read_layout(inlet: Any, timeout_s: float = 2.0) -> Layout:
     # With too few entries there is no telling which column each label belongs to.
     labels = column("label") if len(channels) == count else ("",) * count
     return Layout(info.nominal_srate(), labels, column("type"), column("unit"))
+
+
+def look_around(name: str | None) -> tuple[str, Layout, str | None]:
+    """The name and layout of the stream `name`, or of the only signal; and the only cue stream."""
+    found = lsl().resolve_streams(1.0)
+    signals = [info for info in found if info.nominal_srate() > 0 and info.channel_count() > 1]
+    chosen = [info for info in found if info.name() == name] if name else signals
+    if len(chosen) != 1:
+        names = ", ".join(sorted(repr(info.name()) for info in signals)) or "none"
+        raise BciError(
+            f"Cannot tell which stream to go by. Signal streams in reach: {names}. "
+            "Start the amplifier, choose one with --stream, or give a recording."
+        )
+    try:
+        layout = read_layout(lsl().StreamInlet(chosen[0], recover=False))
+    except (lsl().util.LostError, lsl().util.TimeoutError):
+        raise BciError(f"The stream {chosen[0].name()!r} does not answer. Restart it.") from None
+    cues = [info.name() for info in found if info.nominal_srate() == 0]
+    return chosen[0].name(), layout, cues[0] if len(cues) == 1 else None

@@ -1,0 +1,228 @@
+"""Commands that work on recordings."""
+
+import dataclasses
+import json
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci_online.cli.options import (
+    AsJson,
+    ConfigPath,
+    Files,
+    Labels,
+    MaybeConfigPath,
+    Overrides,
+    load,
+    load_for_lsl,
+)
+from bci_online.cli.text import figure, note, print_table, printable, progress_bar, warn
+from bci_online.errors import BciError
+
+if TYPE_CHECKING:
+    from bci_online.offline.metrics import Evaluation
+    from bci_online.offline.playback import Playback
+
+ModelPath = Annotated[Path | None, typer.Option("--model", "-m", help="The model to start from.")]
+Recalibrate = Annotated[
+    float, typer.Option(min=0, max=1, help="The share of the trials whose labels the model gets.")
+]
+AsRecorded = Annotated[
+    bool,
+    typer.Option("--as-recorded", help="For the daemon's recordings: do all as it was done live."),
+]
+
+
+def train(
+    files: Files,
+    config: ConfigPath,
+    out: Annotated[Path, typer.Option("--out", "-o", help="The model file to write.")],
+    labels: Labels = None,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+) -> None:
+    """Fit a model from recordings."""
+    settings = load(config, overrides)
+    _check_target(out, files)
+    from bci_online.decoding.fitting import fit_model
+    from bci_online.io.model_file import save_model
+    from bci_online.offline.files import read_all
+
+    with progress_bar("Training") as progress:
+        model = fit_model(list(read_all(files, settings, labels)), settings, progress)
+    save_model(model, out)
+    outcome = model.calibration
+    warn(outcome.warnings)
+    if as_json:
+        print(json.dumps({"model": model.id, **outcome.model_dump()}, indent=2))
+        return
+    print(printable(outcome.summary))
+    rows = [(c, outcome.trials[c], figure(outcome.recall.get(c))) for c in outcome.trials]
+    print_table(rows, header=("class", "trials", "recall"))
+    for name, value in outcome.details.items():
+        print(printable(f"{name}: {json.dumps(value)}"))
+    print(printable(f"Wrote model {model.id} to {out}."))
+
+
+def evaluate(
+    files: Files,
+    config: MaybeConfigPath = None,
+    model: ModelPath = None,
+    recalibrate: Recalibrate = 0.0,
+    frames: Annotated[Path | None, typer.Option(help="Write every frame to this CSV.")] = None,
+    as_recorded: AsRecorded = False,
+    labels: Labels = None,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+) -> None:
+    """Run recordings through the live core, in order, and score the result."""
+    if frames:
+        _check_target(frames, files)
+    playback = play_files(files, config, model, recalibrate, as_recorded, labels, overrides)
+    from bci_online.offline import metrics
+
+    if frames:
+        metrics.write_frames(playback, frames)
+    try:
+        result = metrics.evaluate(playback)
+    except BciError as error:
+        if not frames:
+            raise
+        warn([*playback.warnings, f"The frames are written, but not scored. {error}"])
+        if as_json:
+            print(json.dumps({"v": 1, "scored_trials": 0, "warnings": [str(error)]}, indent=2))
+        return
+    warn(result.warnings)
+    if as_json:
+        print(result.model_dump_json(indent=2))
+    else:
+        _print_evaluation(result)
+
+
+def play_files(
+    files: list[Path],
+    config: Path | None,
+    model: Path | None,
+    recalibrate: float,
+    as_recorded: bool,
+    labels: Path | None,
+    overrides: list[str] | None,
+) -> "Playback":
+    if as_recorded:
+        if config or model or recalibrate or labels or overrides:
+            raise BciError(
+                "--as-recorded takes the settings and models from the files. Give only them."
+            )
+        from bci_online.offline.rerun import rerun
+
+        with progress_bar("Replaying") as progress:
+            return rerun(files, progress)
+    if not (config and model):
+        raise BciError("Give --config and --model; or, for the daemon's recordings, --as-recorded.")
+    if not 0 <= recalibrate <= 1:
+        raise BciError("--recalibrate must be a share from 0 to 1.")
+    settings = load(config, overrides)
+    from bci_online.io.model_file import load_model
+    from bci_online.offline.files import read_all
+    from bci_online.offline.playback import play
+
+    start = load_model(model)
+    with progress_bar("Evaluating") as progress:
+        return play(list(read_all(files, settings, labels)), settings, start, recalibrate, progress)
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(show_default=False)],
+    config: MaybeConfigPath = None,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+) -> None:
+    """Show a recording's channels, rate, units and markers."""
+    from bci_online.offline.files import read_all
+    from bci_online.offline.inspection import inspect_recording
+
+    found = inspect_recording(next(read_all([file], load(config, overrides))))
+    if as_json:
+        print(json.dumps(dataclasses.asdict(found), indent=2))
+        return
+    eeg = sum(channel.is_eeg for channel in found.channels)
+    print(
+        f"{printable(found.name)}: {found.duration_s:.1f} s at {found.rate_hz:g} Hz, "
+        f"{len(found.channels)} channels ({eeg} EEG), {found.gap_count} gaps\n"
+    )
+    rows = [
+        (c.label or "-", c.type or "-", c.unit or "?", "yes" * c.is_eeg) for c in found.channels
+    ]
+    print_table(rows, header=("channel", "type", "unit", "EEG"))
+    print()
+    print_table(found.marker_counts.items() or [("none", "")], header=("marker", "count"))
+
+
+def init(
+    file: Annotated[Path | None, typer.Argument(help="A recording to go by.")] = None,
+    stream: Annotated[str | None, typer.Option(help="A live LSL stream to go by.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Default: print it.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write a starting config, from a recording or from the stream that is on the air."""
+    from bci_online.offline.inspection import inspect_recording, starting_config
+
+    if out and out.exists():
+        raise BciError(f"{out} already exists. Choose another name, or delete it.")
+    if file:
+        from bci_online.offline.files import read_all
+
+        recording = next(read_all([file], load(None, overrides)))
+        text = starting_config(
+            recording.layout, inspect_recording(recording).marker_counts, stream, None
+        )
+    else:
+        from bci_online.io.lsl.discovery import look_around
+
+        load_for_lsl(None, overrides)
+        name, layout, cue_stream = look_around(stream)
+        text = starting_config(layout, Counter(), name, cue_stream)
+    if out is None:
+        print(text, end="")
+        return
+    try:
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise BciError(f"Cannot write {out}: {error.strerror}.") from None
+    note(f"Wrote {out}. Check its cues before you train.")
+
+
+def _check_target(path: Path, inputs: list[Path]) -> None:
+    """Before the long work, not after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise BciError(f"Cannot write {path}: give a file's name, in a folder that exists.")
+    if path.resolve() in {file.resolve() for file in inputs}:
+        raise BciError(f"{path} is one of the recordings. Write to another file.")
+
+
+def _print_evaluation(result: "Evaluation") -> None:
+    commands = result.commands
+    recall = ", ".join(f"{name} {figure(value)}" for name, value in result.recall.items())
+    fired = f"{commands.right} right, {commands.wrong} wrong, {commands.timed_out} timed out"
+    print_table(
+        [
+            ("Trials", f"{result.scored_trials} scored, after {result.cued_trials} cued"),
+            ("Frames", f"{result.scored_frames} scored; {result.invalid_share:.1%} of all invalid"),
+            ("Frame accuracy", f"{result.frame_accuracy:.3f}"),
+            ("Balanced accuracy", f"{result.balanced_accuracy:.3f}"),
+            ("Trial accuracy", f"{result.trial_accuracy:.3f}"),
+            ("Kappa", f"{result.kappa:.3f}"),
+            ("Recall", recall),
+            ("Bias index", figure(result.bias_index, ".3f")),
+            ("Brier score", f"{result.brier:.3f}"),
+            ("Commands", fired),
+            ("Time to command", f"{figure(commands.time_to_command_s)} s"),
+            ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
+            (
+                "Outside trials",
+                f"{figure(commands.per_minute_outside_trials, '.1f')} commands a minute",
+            ),
+        ]
+    )

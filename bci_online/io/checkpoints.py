@@ -1,0 +1,68 @@
+"""A bounded history of models in a folder: 000041-<id>.npz, the highest number newest."""
+
+import re
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bci_online.decoding.model import Model
+from bci_online.dsp.recentring import SESSION_BREAK_S, Centre
+from bci_online.errors import BciError
+from bci_online.io.atomic import PARTIAL, write_atomically
+from bci_online.io.model_file import encode_model, load_model
+
+_NAME = re.compile(r"(\d+)-([0-9a-f]+)\.npz")
+#: Of the current model, an older copy is kept in case the newest is damaged later.
+_COPIES = 2
+
+
+@dataclass
+class Resumed:
+    """The newest intact model, and the models that it descends from, oldest first."""
+
+    model: Model | None = None
+    ancestors: list[Model] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, keep_models: int) -> None:
+        self._folder, self._keep_models = folder, keep_models
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for leftover in folder.glob(f".*{PARTIAL}"):
+            leftover.unlink()
+
+    def save(self, model: Model) -> None:
+        number = max((number for number, _, _ in self._listed()), default=0) + 1
+        write_atomically(self._folder / f"{number:06d}-{model.id}.npz", encode_model(model))
+        copies: dict[str, int] = {}
+        for _, name, path in self._listed():
+            copies[name] = copies.get(name, 0) + 1
+            too_old = list(copies).index(name) >= self._keep_models
+            if too_old or copies[name] > (_COPIES if name == model.id else 1):
+                path.unlink(missing_ok=True)
+
+    def resume(self, model: Model | None = None) -> Resumed:
+        """With `model` given, only look for its ancestors."""
+        found = Resumed(model)
+        for _, name, path in self._listed():
+            child = found.ancestors[0] if found.ancestors else found.model
+            if child and name != child.parent:
+                continue
+            try:
+                loaded = load_model(path)
+            except BciError as error:
+                found.warnings.append(f"A checkpoint was skipped. {error}")
+                continue
+            if loaded.centre and time.time() - path.stat().st_mtime > SESSION_BREAK_S:
+                loaded = loaded.centred(Centre(loaded.centre.covariance))
+            if child:
+                found.ancestors.insert(0, loaded)
+            else:
+                found.model = loaded
+        return found
+
+    def _listed(self) -> list[tuple[int, str, Path]]:
+        """Number, model id and path of each checkpoint, newest first."""
+        matches = ((_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
+        return sorted(((int(m[1]), m[2], path) for m, path in matches if m), reverse=True)

@@ -1,0 +1,122 @@
+"""Streams that we receive. Neither inlet recovers by itself: that would hide a dead source."""
+
+import socket
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bci_online import limits
+from bci_online.decoding.markers import marker_key
+from bci_online.decoding.recording import Marker
+from bci_online.errors import BciError
+from bci_online.io.lsl.discovery import StreamSummary, read_layout
+from bci_online.io.lsl.library import lsl
+
+_ANSWER_S = 1.5
+#: How much liblsl keeps for a daemon that is held up. Beyond that it drops the oldest.
+_BACKLOG_S = 30
+_FASTEST_DRIFT = 5e-4
+
+
+class StreamLost(Exception):
+    """The source has gone, or does not answer."""
+
+
+class _Inlet:
+    def __init__(self, info: Any) -> None:
+        self.summary = StreamSummary.of(info)
+        self._errors = (lsl().util.LostError, lsl().util.TimeoutError)
+        self._inlet = lsl().StreamInlet(info, max_buflen=_BACKLOG_S, recover=False)
+        self._remote = self.summary.host != socket.gethostname()
+        self._correction_s = 0.0
+
+    def open(self) -> None:
+        """Samples flow from here on."""
+        try:
+            if self._remote:
+                self._correction_s = self._inlet.time_correction(_ANSWER_S)
+            self._inlet.open_stream(_ANSWER_S)
+        except self._errors:
+            raise StreamLost from None
+
+    def _correction(self, most_change_s: float) -> float:
+        """From another host's clock to ours. It moves gently, or it would look like a gap."""
+        with suppress(*self._errors):
+            change_s = self._inlet.time_correction(0.0) - self._correction_s
+            self._correction_s += min(max(change_s, -most_change_s), most_change_s)
+        return self._correction_s
+
+
+class SignalInlet(_Inlet):
+    """Pulls into one preallocated block, which `take` hands over and starts again."""
+
+    def __init__(self, info: Any) -> None:
+        super().__init__(info)
+        summary = self.summary
+        if summary.format in ("string", "undefined"):
+            raise BciError(
+                f"The stream {summary.name!r} holds text, not a signal. Check source.name."
+            )
+        if summary.channel_count > limits.CHANNELS or not 0 <= summary.rate_hz <= limits.RATE_HZ:
+            raise BciError(
+                f"The stream {summary.name!r} has {summary.channel_count} channels at "
+                f"{summary.rate_hz:g} Hz. The limits are {limits.CHANNELS} and {limits.RATE_HZ:g} Hz."
+            )
+        try:
+            self.layout = read_layout(self._inlet, _ANSWER_S)
+        except self._errors:
+            raise StreamLost from None
+        capacity = int(summary.rate_hz) + 64
+        self._samples = np.zeros((capacity, summary.channel_count), dtype=summary.format)
+        self._stamps = np.zeros(capacity)
+        #: How many samples the block holds. Take them before there is a second's worth.
+        self.held = 0
+
+    def pull(self, count: int, timeout_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """Views of the next `count` samples and their stamps; fewer if the time runs out."""
+        start = self.held
+        try:
+            _, stamps = self._inlet.pull_chunk(
+                timeout_s, count, self._samples[start:], as_numpy=True
+            )
+        except self._errors:
+            raise StreamLost from None
+        self.held = end = start + len(stamps)
+        if self._remote:
+            stamps += self._correction(_FASTEST_DRIFT * len(stamps) / (self.layout.rate_hz or 1))
+        self._stamps[start:end] = stamps
+        return self._samples[start:end], self._stamps[start:end]
+
+    def take(self) -> tuple[np.ndarray, np.ndarray]:
+        """Views of all that was pulled since the last call, valid until the next `pull`."""
+        held, self.held = self.held, 0
+        return self._samples[:held], self._stamps[:held]
+
+
+class MarkerInlet(_Inlet):
+    """Markers of any type, from the stream's first channel."""
+
+    def __init__(self, info: Any) -> None:
+        super().__init__(info)
+        rate_hz = self.summary.rate_hz
+        self._held_s = 2.5 / rate_hz if rate_hz > 0 else 0.0
+        self._last = Marker(0.0, "")
+
+    def pull(self, timeout_s: float) -> list[Marker]:
+        try:
+            values, stamps = self._inlet.pull_chunk(timeout_s, 64, min_samples=1, as_numpy=True)
+        except self._errors:
+            raise StreamLost from None
+        correction_s = self._correction(np.inf) if self._remote and len(stamps) else 0.0
+        markers = []
+        for value, stamp in zip(values[:, 0], stamps.tolist(), strict=True):
+            is_text = isinstance(value, bytes)
+            text = value.decode(errors="replace") if is_text else marker_key(float(value))
+            marker, last = Marker(stamp + correction_s, text[: limits.MARKER_CHARS]), self._last
+            self._last = marker
+            # A stream with a rate may idle at zero and hold each code, like a trigger channel.
+            held = text == last.text and marker.t - last.t < min(self._held_s, 0.5)
+            if text and not held and not (self._held_s and text == "0"):
+                markers.append(marker)
+        return markers

@@ -1,0 +1,131 @@
+"""The daemon's recording of one stream: XDF files that are only ever appended to."""
+
+import os
+import shutil
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from bci_online.config import Config
+from bci_online.decoding.recording import Layout, Marker
+from bci_online.io import xdf_writer as xdf
+from bci_online.io.journal import JOURNAL_TYPE, Entry
+
+_SIGNAL = 1
+CUES, PROB, COMMAND, JOURNAL = 2, 3, 4, 5
+_TEXT_TYPES = {
+    CUES: "Markers",
+    PROB: "bci-online/prob",
+    COMMAND: "bci-online/command",
+    JOURNAL: JOURNAL_TYPE,
+}
+_TEXT_LAYOUT = Layout(0.0, ("text",), ("",), ("",))
+_RETRY_S = 5.0
+
+
+@dataclass
+class Batch:
+    """About a quarter second of everything. `first_sample` counts from the stream's start."""
+
+    first_sample: int = 0
+    samples: np.ndarray | None = None
+    stamps: np.ndarray = field(default_factory=lambda: np.empty(0))
+    texts: dict[int, list[Marker]] = field(default_factory=lambda: defaultdict(list))
+
+
+class RecordingFile:
+    """Never raises for the disk: `problem` says why it is not recording, and it tries again."""
+
+    def __init__(
+        self, folder: Path, config: Config, layout: Layout, dtype: str, run: str, stream: int
+    ) -> None:
+        self.name: str | None = None
+        self.problem: str | None = None
+        self._folder, self._config, self._layout = folder, config, layout
+        self._format = "double64" if dtype == "float64" else dtype
+        self._run, self._stream = run, stream
+        self._file: BinaryIO | None = None
+        self._whole_bytes = 0
+        self._retry_at = 0.0
+        self._spans: dict[int, tuple[float, float, int]] = {}
+
+    def append(self, batch: Batch) -> None:
+        storage = self._config.storage
+        if time.monotonic() < self._retry_at:
+            return
+        try:
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+            if (free_mb := shutil.disk_usage(self._folder).free / 1e6) < storage.min_free_mb:
+                raise OSError(0, f"the disk is nearly full, with {free_mb:.0f} MB free")
+            if len(batch.stamps) and self._whole_bytes > storage.rotate_mb * 1e6:
+                self.close()
+            self._write(self._start(batch) + self._chunks(batch))
+            self.problem = None
+        except OSError as error:
+            self.problem = (
+                f"Not recording: {error.strerror}. Decoding goes on; make room to resume."
+            )
+            self._retry_at = time.monotonic() + _RETRY_S
+            self.close()
+
+    def close(self) -> None:
+        if self._file:
+            with suppress(OSError), self._file as file:
+                file.seek(self._whole_bytes)
+                file.truncate()  # A full disk may have taken half a chunk.
+                self._write(b"".join(xdf.stream_footer(i, *s) for i, s in self._spans.items()))
+        self._file, self.name, self._whole_bytes, self._spans = None, None, 0, {}
+
+    def _start(self, batch: Batch) -> bytes:
+        """If no file is open, open one and return its headers."""
+        if self._file:
+            return b""
+        now = datetime.now().astimezone()
+        path = self._folder / f"{now:%Y-%m-%d_%H-%M-%S-%f}.xdf"
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        self._file, self.name = os.fdopen(os.open(path, flags, 0o600), "wb", buffering=0), path.name
+        t = batch.stamps[0] if len(batch.stamps) else 0.0
+        part = Entry(event="part", sample=batch.first_sample, run=self._run, stream=self._stream)
+        batch.texts[JOURNAL].insert(0, Marker(t, part.model_dump_json(exclude_none=True)))
+        names = {**_TEXT_TYPES, CUES: self._config.cues.stream or "Cues"}
+        return b"".join(
+            [
+                xdf.file_header({"datetime": now.isoformat()}),
+                xdf.stream_header(
+                    _SIGNAL, self._config.source.name, "EEG", self._format, self._layout
+                ),
+                *(
+                    xdf.stream_header(i, names[i], _TEXT_TYPES[i], "string", _TEXT_LAYOUT)
+                    for i in names
+                ),
+                *(xdf.clock_offset(i, t, 0.0) for i in (_SIGNAL, *names)),
+            ]
+        )
+
+    def _chunks(self, batch: Batch) -> bytes:
+        chunks = []
+        for stream, markers in batch.texts.items():
+            stamps, texts = zip(*markers, strict=True)
+            chunks.append(xdf.text_samples(stream, texts, stamps))
+            self._count(stream, stamps[0], stamps[-1], len(stamps))
+        if batch.samples is not None:
+            chunks.append(xdf.numeric_samples(_SIGNAL, batch.samples, batch.stamps))
+            self._count(_SIGNAL, batch.stamps[0], batch.stamps[-1], len(batch.stamps))
+        return b"".join(chunks)
+
+    def _count(self, stream: int, first: float, last: float, count: int) -> None:
+        first, _, before = self._spans.get(stream, (first, last, 0))
+        self._spans[stream] = (first, last, before + count)
+
+    def _write(self, data: bytes) -> None:
+        assert self._file is not None
+        left = memoryview(data)
+        while left:
+            left = left[self._file.write(left) :]
+        self._whole_bytes += len(data)

@@ -1,0 +1,203 @@
+"""The classifier process: decide on each frame, publish, and only then do everything else."""
+
+import gc
+import time
+from pathlib import Path
+
+import zmq
+
+from bci_online.decoding.frame import Fault, Frame
+from bci_online.decoding.recipe import new_classifier
+from bci_online.decoding.recording import Marker
+from bci_online.io import recording_file
+from bci_online.io.config_file import state_folder
+from bci_online.io.lsl import library
+from bci_online.io.model_file import load_model
+from bci_online.messages import Command, Prob, Status
+from bci_online.service import payloads
+from bci_online.service.announcer import CueAnnouncer, SignalThinner
+from bci_online.service.control import Control
+from bci_online.service.history import History
+from bci_online.service.lifeline import Lifeline
+from bci_online.service.link import Downlink
+from bci_online.service.logs import log
+from bci_online.service.lsl_mirror import LslMirror
+from bci_online.service.monitor import Monitor
+from bci_online.service.packets import Kind, Packet
+from bci_online.service.payloads import SourceState
+from bci_online.service.publisher import Publisher
+from bci_online.service.recorder import Recorder
+from bci_online.service.requests import Requests
+from bci_online.service.session import Session
+from bci_online.service.sockets import Sockets
+
+_IDLE_MS, _BUSY_MS = 100, 10
+_STATUS_S = 1.0
+_REMEMBER_CUES_S = 60.0
+_LAST_SAMPLES_S = 0.4
+_LAST_WRITE_S = 0.5
+
+
+def main(lifeline: Lifeline) -> None:
+    library.configure(lifeline.config.lsl.scope, lifeline.config.lsl.peers)
+    Classifier(lifeline).run()
+
+
+class Classifier:
+    def __init__(self, lifeline: Lifeline) -> None:
+        config, setup = lifeline.config, lifeline.setup
+        new_classifier(config)  # A wrong option must not wait for the end of a calibration.
+        self._lifeline, self._now = lifeline, library.lsl().local_clock
+        given = load_model(Path(setup["model"])) if setup["model"] else None
+        folder = state_folder(config)
+        self._history = History(folder / "checkpoints", config.storage, given)
+        self._recorder = Recorder(folder / "recordings", config, self._now)
+        self._link = Downlink()
+        self._session = Session(config, self._history, self._recorder, self._link, setup["paused"])
+        self._decoder, self._classes = self._session.decoder, self._session.config.classes
+        self._monitor = Monitor(self._session, self._history, self._recorder, setup["restarts"])
+        model = self._decoder.model
+        self._monitor.warnings = self._history.warnings + (model.check(config) if model else [])
+        sockets = Sockets(config.security)
+        self._publisher = Publisher(sockets, config.output.publish)
+        self._control = Control(sockets, config.output.control)
+        self._mirror = LslMirror(config.output.lsl, self._classes) if config.output.lsl else None
+        self._requests = Requests(self._session, self._monitor, self._recorder, self._now)
+        self._cues = CueAnnouncer(self._classes)
+        self._thinner: SignalThinner | None = None
+        self._poller = zmq.Poller()
+        self._max_age_s = config.source.max_age_s
+        self._frame_t = self._status_at = 0.0
+        self._headline: object = None
+        self._logged: Status | None = None
+        self._learned = False
+        if given:
+            self._history.save(given)
+
+    def run(self) -> None:
+        self._poller.register(self._control.socket, zmq.POLLIN)
+        self._poller.register(self._publisher.socket, zmq.POLLIN)
+        gc.freeze()
+        self._lifeline.tell(Kind.READY, self._link.address)
+        while not self._lifeline.stopping:
+            self._turn()
+        deadline = time.monotonic() + _LAST_SAMPLES_S
+        while self._link.peer and time.monotonic() < deadline:
+            self._turn()
+        self._session.close()
+        self._recorder.close(_LAST_WRITE_S)
+        self._history.close(_LAST_WRITE_S)
+
+    def _turn(self) -> None:
+        link = self._link
+        peer = link.peer.fileno() if link.peer else None
+        ready = dict(self._poller.poll(_IDLE_MS if peer and self._session.settled else _BUSY_MS))
+        if peer in ready:
+            for packet in link.receive():
+                self._take(packet)
+            if link.peer is None:
+                self._poller.unregister(peer)
+                self._lose_acquisition()
+        elif self._control.socket in ready:
+            self._control.serve(self._requests.handle)
+        if self._publisher.socket in ready:
+            self._publisher.note_subscription()
+        if link.peer is None and link.accept():
+            self._poller.register(link.peer.fileno(), zmq.POLLIN)  # type: ignore[attr-defined]
+            self._session.linked()
+        self._do_chores()
+
+    def _decide(self, frame: Frame) -> None:
+        decoder, recorder, classes = self._decoder, self._recorder, self._classes
+        was_stale = frame.fault is Fault.STALE
+        if frame.valid and self._now() - frame.t > self._max_age_s:
+            frame.fault = Fault.STALE
+        decision = decoder.decide(frame)
+        prob = Prob(
+            t=frame.t,
+            valid=decision.valid,
+            p=dict(zip(classes, decision.p, strict=True)),
+            evidence=dict(zip(classes, decision.evidence, strict=True)),
+            model=decoder.model.id if decoder.model else None,
+        )
+        recorder.text(recording_file.PROB, frame.t, self._publisher.publish(prob))
+        command = None
+        if (fired := decision.command) is not None:
+            command = Command(
+                t=frame.t, command=classes[fired], confidence=decision.evidence[fired]
+            )
+            recorder.text(recording_file.COMMAND, frame.t, self._publisher.publish(command))
+        if self._mirror:
+            self._mirror.send(prob, command)
+        self._monitor.count(frame, self._now())
+        recorder.sample, self._frame_t = frame.sample, frame.t
+        if frame.fault is Fault.STALE:
+            recorder.note("stale" if was_stale else "late")
+        decoder.learn(frame, decision)
+        self._learned |= decision.valid and not decoder.paused
+
+    def _take(self, packet: Packet) -> None:
+        session = self._session
+        match packet.kind:
+            case Kind.FRAME:
+                self._decide(payloads.unpack_frame(packet))
+            case Kind.RAW:
+                first_sample, samples, stamps = payloads.unpack_raw(packet)
+                self._recorder.samples(first_sample, samples, stamps)
+                session.gather(packet)
+                if self._thinner and self._publisher.signal_is_wanted:
+                    self._publisher.publish(self._thinner.thin(samples, stamps))
+            case Kind.MARKER:
+                session.mark(Marker(*packet.head))
+            case Kind.CENTRE:
+                self._decoder.move_centre(payloads.unpack_centre(packet))
+            case Kind.SOURCE:
+                self._monitor.source = SourceState(**packet.head)
+            case Kind.CONNECTED:
+                self._thinner, self._frame_t = SignalThinner(payloads.unpack_layout(packet)), 0.0
+                session.connected(packet)
+            case Kind.DISCONNECTED:
+                session.disconnected()
+            case _:
+                session.echoed(packet)
+
+    def _lose_acquisition(self) -> None:
+        self._session.disconnected()
+        problem = "The daemon is stopping."
+        if not self._lifeline.stopping:
+            self._monitor.restarts += 1
+            problem = "The acquisition process ended, and is being restarted."
+        self._monitor.source = SourceState(problem)
+
+    def _do_chores(self) -> None:
+        session, now = self._session, self._now()
+        self._link.flush()
+        session.tend()
+        self._control.answer()
+        for cue in self._cues.until(self._decoder.timeline, max(now, self._frame_t)):
+            self._publisher.publish(cue)
+        if (headline := self._monitor.headline()) != self._headline or now >= self._status_at:
+            self._headline = headline
+            self._publish_status(now)
+        if now >= self._status_at:
+            self._status_at = now + _STATUS_S - min(now - self._status_at, 0.1)
+            self._decoder.timeline.forget(before=min(now, self._frame_t or now) - _REMEMBER_CUES_S)
+            self._recorder.flush()
+            if self._learned and self._history.due and session.settled and self._decoder.model:
+                self._history.save(self._decoder.model)
+                self._learned = False
+        # Once the first checkpoint is written, a restart resumes that instead of the file.
+        resumable = {"model": None} if self._history.saved else {}
+        self._lifeline.beat({"paused": session.paused, **resumable})
+
+    def _publish_status(self, now: float) -> None:
+        status, last = self._monitor.status(now), self._logged
+        self._publisher.publish(status)
+        idle = status.state in ("waiting", "stalled") and self._link.peer
+        problem = idle and self._monitor.source.problem
+        if last is None or status.state != last.state or (problem and status.reason != last.reason):
+            log.info(status.state, reason=status.reason, model=status.model)
+        for warning in status.warnings:
+            if last is None or warning[:40] not in {old[:40] for old in last.warnings}:
+                log.warning("warning", text=warning)
+        self._logged = status

@@ -1,0 +1,130 @@
+"""Put the state of everything into one status, with the reason for it in words."""
+
+from collections import deque
+from typing import get_args
+
+from bci_online.decoding.frame import Fault, Frame
+from bci_online.messages import Latency, Losses, Op, State, Status
+from bci_online.service.history import History
+from bci_online.service.payloads import SourceState
+from bci_online.service.recorder import Recorder
+from bci_online.service.session import Session
+
+_REASONS = {
+    Fault.STALE: "The signal is arriving late, so it is ignored.",
+    Fault.GAP: "Samples were lost, or their stamps jumped.",
+    Fault.NAN: "The signal holds values that are not numbers.",
+    Fault.FLAT: "The signal went flat.",
+    Fault.CLIPPED: "The signal is clipping.",
+    Fault.ARTIFACT: "An artifact, such as a blink or a clenched jaw, is passing.",
+    Fault.ELECTRODES: "Over a third of the electrodes are bad. Check the cap and the reference.",
+    Fault.SCALE: "The amplitude is unlike the calibration's in any unit. Check the cap and the "
+    "gain, or calibrate again.",
+}
+#: These do not pass by themselves.
+_STALLING = (Fault.STALE, Fault.RATE, Fault.ELECTRODES, Fault.SCALE)
+_RATE_TOLERANCE = 0.1
+
+
+class Monitor:
+    def __init__(
+        self, session: Session, history: History, recorder: Recorder, restarts: int
+    ) -> None:
+        self.source = SourceState(problem="Acquisition is starting.")
+        self.restarts = restarts
+        self.warnings: list[str] = []
+        self._session, self._history, self._recorder = session, history, recorder
+        self._fault = Fault.NONE
+        self._frames = self._stale = self._invalid = 0
+        self._latencies_s: deque[float] = deque(maxlen=160)
+
+    def count(self, frame: Frame, now: float) -> None:
+        self._fault = frame.fault
+        self._frames += 1
+        self._stale += frame.fault is Fault.STALE
+        self._invalid += frame.fault not in (Fault.NONE, Fault.NO_MODEL)
+        self._latencies_s.append(now - frame.t)
+
+    def headline(self) -> tuple[object, ...]:
+        """Cheap, and different whenever a status should go out at once."""
+        session, source = self._session, self.source
+        return (
+            session.mode, session.paused, session.fitting, id(session.outcome), session.settled,
+            self._fault, source.problem, source.misfit, source.channels, source.warnings,
+            source.cue_stream, self.restarts,
+        )  # fmt: skip
+
+    def status(self, now: float) -> Status:
+        session, source = self._session, self.source
+        decoder, (state, reason) = session.decoder, self._state()
+        needless = ("pause" if session.paused else "resume",)
+        full = session.fitter and session.fitter.full and "The calibration is full. Finish it."
+        problems = (self._recorder.problem, self._history.problem, full)
+        return Status(
+            t=now,
+            state=state,
+            reason=reason,
+            mode=session.mode,
+            model=decoder.model.id if decoder.model else None,
+            allowed=[op for op in get_args(Op) if op not in needless and not session.refusal(op)],
+            classes=list(session.config.classes),
+            thresholds=session.config.thresholds,
+            trials=session.trials,
+            classifier=(
+                {"kind": decoder.active.kind, **decoder.active.classifier.describe()}
+                if decoder.active
+                else {}
+            ),
+            fitting=session.fitting,
+            outcome=session.outcome,
+            channels=source.channels,
+            rate_hz=source.rate_hz,
+            measured_rate_hz=source.measured_rate_hz,
+            cue_stream=source.cue_stream,
+            frames=self._frames,
+            latency=self._latency(),
+            losses=Losses(
+                gaps=source.gaps,
+                lost_samples=source.lost_samples,
+                stale_frames=self._stale,
+                invalid_frames=self._invalid,
+            ),
+            recording=self._recorder.name,
+            restarts=self.restarts,
+            warnings=[*self.warnings, *source.warnings, *(p for p in problems if p)],
+            **vars(decoder.running.score()),
+        )
+
+    def _state(self) -> tuple[State, str]:
+        session, source, fault = self._session, self.source, self._fault
+        if session.paused:
+            return "paused", source.problem or "No commands and no learning until `resume`."
+        if source.problem:
+            return "stalled" if self._frames else "waiting", source.problem
+        if session.mode == "calibrating" and fault not in (Fault.STALE, Fault.RATE):
+            gathering = "Gathering cued trials. `finish` fits the model."
+            return "calibrating", gathering if session.fitting is None else "Fitting the model."
+        if source.misfit:
+            return "stalled", source.misfit
+        if fault in _STALLING:
+            return "stalled", self._wrong_rate() or _REASONS[fault]
+        if session.mode == "uncalibrated":
+            return "uncalibrated", "There is no model yet. `calibrate` starts one."
+        return session.mode, _REASONS.get(fault, "")
+
+    def _wrong_rate(self) -> str | None:
+        declared, measured = self.source.rate_hz, self.source.measured_rate_hz
+        if declared and measured:
+            slow = self._fault is Fault.STALE and measured < (1 - _RATE_TOLERANCE) * declared
+            if slow or self._fault is Fault.RATE:
+                return (
+                    f"The stream declares {declared:g} Hz, but {measured:.0f} Hz arrive. "
+                    "Check the amplifier's connection and settings."
+                )
+        return "The stream is not at its declared rate." if self._fault is Fault.RATE else None
+
+    def _latency(self) -> Latency | None:
+        if not (ordered := sorted(self._latencies_s)):
+            return None
+        median_s, p99_s = ordered[len(ordered) // 2], ordered[int(0.99 * len(ordered))]
+        return Latency(median_ms=round(1e3 * median_s, 3), p99_ms=round(1e3 * p99_s, 3))

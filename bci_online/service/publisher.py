@@ -1,0 +1,35 @@
+"""The PUB socket. A slow subscriber loses its own messages, and holds up nobody."""
+
+from collections import Counter
+
+import zmq
+
+from bci_online.messages import Message, Signal
+from bci_online.service.sockets import Sockets
+
+_OPTIONS = {zmq.SNDHWM: 1000, zmq.MAXMSGSIZE: 1024}
+
+
+class Publisher:
+    """It is an XPUB, which looks the same from outside, to know when anyone wants `signal`."""
+
+    def __init__(self, sockets: Sockets, endpoint: str) -> None:
+        self.socket = sockets.bind(zmq.XPUB, endpoint, "output.publish", _OPTIONS)
+        self.signal_is_wanted = False
+        self._counts: Counter[str] = Counter()
+
+    def publish(self, message: Message) -> str:
+        """Number the message and send it. Returns its JSON."""
+        topic = message.topic
+        message.seq = self._counts[topic]
+        text = message.model_dump_json(by_alias=True)
+        self.socket.send(topic.encode(), zmq.SNDMORE)
+        self.socket.send(text.encode())
+        self._counts[topic] += 1
+        return text
+
+    def note_subscription(self) -> None:
+        """Call when the socket is readable. ZeroMQ reports a topic's first and last subscriber."""
+        change = self.socket.recv()
+        if change[1:] == Signal.topic.encode():
+            self.signal_is_wanted = change[0] == 1

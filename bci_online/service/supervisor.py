@@ -1,0 +1,171 @@
+"""`bci-online run`: start the two processes, keep them alive, and stop them."""
+
+import signal
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from bci_online.config import Config
+from bci_online.errors import BciError
+from bci_online.io.config_file import state_folder
+from bci_online.service.logs import configure_logs, log
+from bci_online.service.notify import notify
+from bci_online.service.packets import Kind, Packet
+from bci_online.service.spawn import Child, Role
+
+_TICK_S = 0.1
+#: Silence is counted in our own ticks, so a machine that was suspended is not taken for a hang.
+_HUNG_TICKS = 50
+_STARTING_TICKS = 1800
+_LONGEST_WAIT_S = 4.0
+_STEADY_S = 10.0
+_STOP_S = 1.5
+
+
+def run(config: Config, model: Path | None = None) -> None:
+    """Until SIGINT or SIGTERM. Raises BciError if the daemon cannot start."""
+    configure_logs("supervisor")
+    supervisor = Supervisor(config, model)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), supervisor.stop)
+    with claimed(state_folder(config)):
+        supervisor.run()
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold a state folder. The system lets go of it however this process ends."""
+    lock = FileLock(folder / "lock", timeout=0, mode=0o600)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise BciError(
+            f"Another daemon is using the state folder {folder}. Stop it, or give this one its "
+            "own storage.directory."
+        ) from None
+    except OSError as error:
+        raise BciError(
+            f"Cannot use the state folder {folder}: {error.strerror}. Check storage.directory."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class _Slot:
+    """The place of one process, which outlives its restarts."""
+
+    def __init__(self, role: Role) -> None:
+        self.role = role
+        self.child: Child | None = None
+        self.ready = False
+        self.start_at = self.started_at = self.wait_s = 0.0
+        self.silent_ticks = 0
+
+    def start(self, config: Config, **setup: Any) -> None:
+        self.child, self.started_at = Child(self.role, config, **setup), time.monotonic()
+        self.silent_ticks = 0
+
+    def end(self) -> None:
+        """Make sure that it is gone. The sooner it failed again, the longer the next one waits."""
+        if self.child:
+            self.child.kill()
+            self.child.process.wait()
+            now = time.monotonic()
+            failing = now - self.started_at < _STEADY_S
+            self.wait_s = min(max(2 * self.wait_s, 0.25), _LONGEST_WAIT_S) if failing else 0.0
+            self.child, self.ready, self.start_at = None, False, now + self.wait_s
+
+
+class Supervisor:
+    def __init__(self, config: Config, model: Path | None) -> None:
+        self._config = config
+        self._setup: dict[str, Any] = {
+            "model": str(model.resolve()) if model else None,
+            "paused": False,
+            "restarts": 0,
+        }
+        self._classifier, self._acquisition = _Slot("classifier"), _Slot("acquisition")
+        self._address: Any = None
+        self._was_ready = self._stopping = False
+
+    def stop(self, *_: object) -> None:
+        self._stopping = True
+
+    def run(self) -> None:
+        slots, ticks = (self._classifier, self._acquisition), 0
+        try:
+            while not self._stopping:
+                for slot in slots:
+                    self._tend(slot)
+                if all(slot.ready for slot in slots):
+                    if not self._was_ready:
+                        self._was_ready = True
+                        log.info("ready", **self._config.output.model_dump(exclude_none=True))
+                        notify("READY=1")
+                    if (ticks := ticks + 1) % 10 == 0:
+                        notify("WATCHDOG=1")
+                time.sleep(_TICK_S if self._was_ready else _TICK_S / 4)
+        finally:
+            notify("STOPPING=1")
+            _stop([slot.child for slot in slots if slot.child])
+        log.info("stopped")
+
+    def _tend(self, slot: _Slot) -> None:
+        if slot.child is None:
+            if time.monotonic() >= slot.start_at:
+                slot.start(self._config, **self._setup)
+                self._introduce()
+            return
+        slot.silent_ticks += 1
+        for packet in slot.child.receive():
+            slot.silent_ticks = 0
+            self._hear(slot, packet)
+        patience = _HUNG_TICKS if slot.ready else _STARTING_TICKS * (1 if self._was_ready else 4)
+        if (slot.child.gone or slot.silent_ticks > patience) and not self._stopping:
+            code = slot.child.process.returncode
+            cause = "hung" if code is None else f"ended with code {code}"
+            if not self._was_ready and (code or 0) > 0:
+                raise BciError(f"The {slot.role} process {cause} at start. The log above says why.")
+            log.error("restarting", role=slot.role, cause=cause)
+            self._setup["restarts"] += 1
+            slot.end()
+            if slot is self._classifier:
+                self._address = None
+                self._acquisition.end()
+
+    def _hear(self, slot: _Slot, packet: Packet) -> None:
+        if packet.kind is Kind.FAILED:
+            if not self._was_ready:
+                raise BciError(packet.head)
+            log.error("failed", role=slot.role, error=packet.head)
+        elif packet.kind is Kind.READY:
+            slot.ready = True
+            if slot is self._classifier:
+                self._address = packet.head
+                self._introduce()
+        elif packet.kind is Kind.BEAT and packet.head:
+            self._setup |= packet.head
+
+    def _introduce(self) -> None:
+        if self._address and self._acquisition.child:
+            self._acquisition.child.send(Packet(Kind.ADDRESS, self._address))
+
+
+def _stop(children: list[Child]) -> None:
+    deadline = time.monotonic() + _STOP_S
+    for child in children:
+        child.ask_to_stop()
+    for child in children:
+        with suppress(subprocess.TimeoutExpired):
+            child.process.wait(max(deadline - time.monotonic(), 0))
+        child.kill()
+        child.process.wait()

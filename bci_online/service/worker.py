@@ -1,0 +1,70 @@
+"""The worker process: it gathers calibration data and does the slow fits, at a low priority."""
+
+import os
+from contextlib import suppress
+
+import numpy as np
+
+from bci_online.decoding.fitting import fit_model
+from bci_online.decoding.model import Model
+from bci_online.decoding.recalibration import Refit
+from bci_online.decoding.recording import Layout, Marker, Recording
+from bci_online.errors import BciError
+from bci_online.io.archive import unpack
+from bci_online.io.model_file import decode_model, encode_model
+from bci_online.service.lifeline import Lifeline
+from bci_online.service.packets import Kind, Packet
+from bci_online.service.payloads import unpack_layout, unpack_raw
+
+
+def main(lifeline: Lifeline) -> None:
+    with suppress(AttributeError, OSError):
+        os.nice(10)
+    streams: list[_Gathered] = []
+    for packet in iter(lifeline.inbox.get, None):
+        if packet.kind is Kind.CONNECTED:
+            streams.append(_Gathered(unpack_layout(packet)))
+        elif packet.kind is Kind.RAW:
+            streams[-1].blocks.append(unpack_raw(packet)[1:])
+        elif packet.kind is Kind.MARKER and streams:
+            streams[-1].markers.append(Marker(*packet.head))
+        elif packet.kind in (Kind.FIT, Kind.REFIT):
+            try:
+                model = _fit(streams, lifeline) if packet.kind is Kind.FIT else _refit(packet)
+                lifeline.tell(Kind.MODEL, body=encode_model(model.named(parent=packet.head)))
+            except BciError as error:
+                lifeline.tell(Kind.FAILED, str(error))
+
+
+class _Gathered:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.blocks: list[tuple[np.ndarray, np.ndarray]] = []
+        self.markers: list[Marker] = []
+
+    def recording(self) -> Recording:
+        samples, stamps = map(np.concatenate, zip(*self.blocks, strict=True))
+        self.blocks = [(samples, stamps)]
+        return Recording("The stream", self.layout, samples, stamps, tuple(sorted(self.markers)))
+
+
+def _fit(streams: list[_Gathered], lifeline: Lifeline) -> Model:
+    """If the amplifier came back with another layout, only the latest one counts."""
+    heard = [stream for stream in streams if stream.blocks]
+    if not heard:
+        raise BciError("No signal came during the calibration. Start the amplifier, and cue again.")
+    recordings = [stream.recording() for stream in heard if stream.layout == heard[-1].layout]
+    told = 0.0
+
+    def progress(share: float) -> None:
+        nonlocal told
+        if share >= told + 0.02:
+            told = share
+            lifeline.tell(Kind.PROGRESS, share)
+
+    return fit_model(recordings, lifeline.config, progress)
+
+
+def _refit(packet: Packet) -> Model:
+    _, arrays, _ = unpack(packet.body)
+    return Refit(decode_model(arrays.pop("model").tobytes()), **arrays).run()

@@ -1,0 +1,184 @@
+"""The real daemon in its own processes, and a bare pyzmq subscriber that keeps all it hears."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import uuid
+from collections import defaultdict
+from contextlib import suppress
+
+import psutil
+import zmq
+
+from bci_online import Client
+from bci_online.io.config_file import load_config
+from bci_online.io.model_file import save_model
+from bci_online.simulate import SimulatedAmplifier
+from bci_online.simulate.demo import free_ports
+from tests.support.models import CUES
+from tests.support.waiting import wait_for
+
+COMMAND = [sys.executable, "-m", "bci_online"]
+
+
+def cli(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+
+
+def toml(sections):
+    def value(item):
+        if isinstance(item, dict):
+            pairs = (f"{json.dumps(k, ensure_ascii=False)} = {value(v)}" for k, v in item.items())
+            return "{ " + ", ".join(pairs) + " }"
+        return json.dumps(item, ensure_ascii=False)
+
+    return "".join(
+        f"[{name}]\n" + "".join(f"{key} = {value(item)}\n" for key, item in keys.items())
+        for name, keys in sections.items()
+    )
+
+
+class Daemon:
+    """`with Daemon(folder, model, cues={...}) as daemon`: keywords are config sections.
+
+    Stream names and ports are its own, so tests can run side by side.
+    """
+
+    def __init__(self, folder, model=None, env=None, **sections):
+        self.folder, self.env = folder, os.environ | (env or {})
+        folder.mkdir(parents=True, exist_ok=True)
+        self.name, ports = f"EEG-{uuid.uuid4().hex[:8]}", free_ports(2)
+        self.cue_name = f"Cues-{uuid.uuid4().hex[:8]}"
+        self.publish, self.control_at = (f"tcp://127.0.0.1:{port}" for port in ports)
+        defaults = {
+            "source": {"name": self.name},
+            "cues": CUES | {"stream": self.cue_name},
+            "output": {"publish": self.publish, "control": self.control_at},
+            "storage": {"directory": "state", "min_free_mb": 1},
+        }
+        merged = {k: defaults.get(k, {}) | sections.get(k, {}) for k in defaults | sections}
+        self.config_path, self.log_path = folder / "config.toml", folder / "daemon.log"
+        self.config_path.write_text(toml(merged), encoding="utf-8")
+        self.config = load_config(self.config_path)
+        self.model_path = folder / "model.npz" if model else None
+        if model:
+            save_model(model, self.model_path)
+        #: Every message so far, by topic, as parsed JSON.
+        self.heard = defaultdict(list)
+        self.process = None
+        self._client = Client(self.publish, self.control_at, topics=(), timeout_s=20)
+        self._closing = threading.Event()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    def __enter__(self):
+        try:
+            self.start(self.model_path)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        if self.process:
+            self.kill()
+        self._closing.set()
+        self._listener.join()
+        self._client.close()
+
+    def start(self, model_path=None):
+        """Returns once both processes are up and our subscriber hears them."""
+        readies = self.log().count('"ready"')
+        arguments = ["run", "--config", self.config_path] + ["--model", model_path] * bool(
+            model_path
+        )
+        with self.log_path.open("a") as log:
+            self.process = subprocess.Popen([*COMMAND, *arguments], stderr=log, env=self.env)
+
+        def is_ready():
+            assert self.process.poll() is None, self.log()
+            return self.log().count('"ready"') > readies
+
+        wait_for(is_ready, 100, "the daemon to start")
+        statuses = len(self.heard["status"])
+        wait_for(lambda: len(self.heard["status"]) > statuses, what="a status")
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(20)
+
+    def kill(self):
+        """kill -9 on all of it."""
+        children = list(self.children().values())
+        self.process.kill()
+        self.process.wait()
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        wait_for(lambda: not any(map(is_alive, children)), what="the children to end")
+
+    def children(self):
+        """psutil's processes, by role."""
+        found = {}
+        if self.process.poll() is None:
+            for child in psutil.Process(self.process.pid).children(recursive=True):
+                with suppress(psutil.Error, IndexError):
+                    found[child.cmdline()[-1]] = child
+        return found
+
+    def log(self):
+        return self.log_path.read_text() if self.log_path.exists() else ""
+
+    def control(self, op, **arguments):
+        return self._client.control(op, **arguments)
+
+    def wait_status(self, condition=lambda status: True, timeout_s=30, **fields):
+        """The first published status from now on that has these fields and meets `condition`."""
+        statuses, start = self.heard["status"], len(self.heard["status"])
+
+        def found():
+            fitting = (s for s in statuses[start:] if fields.items() <= s.items() and condition(s))
+            return next(fitting, None)
+
+        try:
+            return wait_for(found, timeout_s, f"a status with {fields}")
+        except AssertionError as error:
+            raise AssertionError(f"{error}\n{statuses[-1:]}\n{self.log()[-3000:]}") from None
+
+    def wait_frames(self, until_t):
+        """Until the frame that ends at or after this stamp has been published."""
+        probs = self.heard["prob"]
+        wait_for(lambda: probs and probs[-1]["t"] >= until_t, 60, "frames")
+
+    def amplifier(self, user, **options):
+        """One that the daemon has connected to. It sends once it is entered or started."""
+        amplifier = SimulatedAmplifier(user, self.name, self.cue_name, **options)
+        assert amplifier.wait_for_consumers(30), self.log()
+        return amplifier
+
+    def recordings(self):
+        return sorted((self.folder / "state" / "recordings").glob("*.xdf"))
+
+    def checkpoints(self):
+        return sorted((self.folder / "state" / "checkpoints").glob("*.npz"))
+
+    def _listen(self):
+        with zmq.Context.instance().socket(zmq.SUB) as socket:
+            socket.linger = socket.rcvhwm = 0
+            socket.connect(self.publish)
+            socket.subscribe("")
+            while not self._closing.is_set():
+                if socket.poll(50):
+                    topic, data = socket.recv_multipart()
+                    self.heard[topic.decode()].append(json.loads(data))
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
