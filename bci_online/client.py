@@ -34,7 +34,7 @@ def read_keys(path: str | Path, secret: bool = False) -> tuple[bytes, bytes]:
 
 
 def connection_to(config: Config) -> dict[str, Any]:
-    """The arguments for a client, on the daemon's machine, of the daemon that `config` describes."""
+    """A client's arguments for the daemon that `config` describes, from the same machine."""
     security = config.security
     if security.server_key and not security.client_key:
         raise BciError(
@@ -88,7 +88,7 @@ class _Connection:
         # The status comes every second in every state, so it shows that the daemon is alive.
         for name in self._topics and self._topics | {b"status"}:
             self._subscriber.subscribe(name)
-        self._reader = zmq.Socket.shadow(self._subscriber.underlying)
+        self._reader: zmq.Socket = zmq.Socket.shadow(self._subscriber.underlying)
 
     def close(self) -> None:
         self._subscriber.close()
@@ -154,7 +154,7 @@ class Client(_Connection):
     _context = zmq.Context
 
     def receive(self, timeout_s: float | None = None) -> Message | None:
-        """The next message, or None after `timeout_s`. After DaemonSilent, it can be called again."""
+        """The next message, or None after `timeout_s`. It still works after DaemonSilent."""
         deadline = _deadline(timeout_s)
         while (message := self._next()) is None:
             if (wait_ms := self._patience_ms(deadline)) is None:

@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from bci_online import __version__
-from bci_online.cli import cue, daemon, demo, files, streams
+from bci_online.cli import console, cue, daemon, demo, doctor, files, report, streams
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _GROUPS = {
-    "Live": [demo.demo, daemon.run, daemon.ctl, daemon.listen, cue.cue],
-    "Recordings": [files.train, files.evaluate, files.inspect, streams.replay],
-    "Setting up": [files.init, streams.streams, daemon.keygen],
+    "Live": [demo.demo, daemon.run, daemon.ctl, daemon.listen, cue.cue, console.console],
+    "Recordings": [files.train, files.evaluate, report.report, files.inspect, streams.replay],
+    "Setting up": [files.init, streams.streams, doctor.doctor, daemon.keygen],
 }
 for _group, _commands in _GROUPS.items():
     for _command in _commands:

@@ -33,7 +33,7 @@ class Trial:
 
 
 def marker_meanings(config: Config) -> dict[str, int]:
-    """What each marker means: a class's index, or a negative code. A class's name is its cue too."""
+    """What each marker means: a class's index, or a negative code. A class's name is a cue too."""
     cues = config.cues
     listed = [
         *((f"class {name!r}", i, cues.classes[name]) for i, name in enumerate(cues.classes)),

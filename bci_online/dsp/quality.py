@@ -164,7 +164,7 @@ def track_trouble(
         if trouble[c]:
             cause[c] = trouble[c]
         state = states[c]
-        if state == OK or state == HUM:
+        if state in (OK, HUM):
             lasting = streak[c] >= span + patience and since[c] < 2 * patience
             state = cause[c] if lasting else HUM if humming[c] else OK
         elif since[c] >= span + patience:
@@ -173,7 +173,7 @@ def track_trouble(
         states[c] = state
         if unused[c]:
             continue
-        if state != OK and state != HUM:
+        if state not in (OK, HUM):
             bad += 1
         elif streak[c] and (passing == OK or cause[c] < passing):
             passing = cause[c]

@@ -1,7 +1,7 @@
 """Make the decisions in the daemon's own recordings again, by following their journal."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,10 +43,13 @@ def rerun(
     """With the settings, models, cues and control actions that the daemon had at the time."""
     streams = _read_streams(paths)
     player = _Player(streams[0].entries[0])
-    for done, stream in enumerate(streams):
-        if done and stream.run != streams[done - 1].run:
+    done, total, run = 0, sum(stream.samples for stream in streams), streams[0].run
+    for stream in streams:
+        if stream.run != run:
             player.restart(stream.entries[0])
-        player.play(stream, lambda share, done=done: progress((done + share) / len(streams)))
+        for sample in player.play(stream):
+            progress((done + sample) / total)
+        done, run = done + stream.samples, stream.run
     if player.decoder.model is None:
         raise BciError("The daemon had no model in these recordings, so it made no decisions.")
     player.result.model = player.decoder.model
@@ -93,13 +96,16 @@ class _Player:
         if "recalibrate" in (start.active or ()):
             self.decoder.recalibrate(settings.Recalibration())
 
-    def play(self, stream: _Stream, progress: Callable[[float], None]) -> None:
+    def play(self, stream: _Stream) -> Iterator[int]:
+        """Yields now and then how many samples are done."""
         start, *entries = stream.entries
         decoder, result, first = self.decoder, self.result, stream.parts[0][1]
         if (model := start.embedded_model()) and model.centre:
             decoder.move_centre(model.centre)
         self._held = "hold" in (start.active or ())
-        spec, _ = fit_or_watch(model and model.front, first.layout, decoder.config, first.name)
+        spec, _ = fit_or_watch(
+            model.front if model else None, first.layout, decoder.config, first.name
+        )
         front = open_front_end(spec, first.layout, decoder.config, first.name)
         # For scoring, every cue is known from the start; the decoder learns of each when it did.
         scoring = Timeline(decoder.config, (Marker(*e.marker) for e in entries if e.marker))
@@ -120,7 +126,7 @@ class _Player:
                 decoder.learn(frame, decision)
                 result.add(index, float(recording.stamps[0]), scoring, frame, decision)
                 if result.watch(front):
-                    progress(frame.sample / stream.samples)
+                    yield frame.sample
                 self._apply(waiting, frame.sample, front)
         self._apply(waiting, max((e.sample for e in entries), default=0), front)
         result.warnings += front.warnings()

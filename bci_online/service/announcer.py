@@ -1,4 +1,4 @@
-"""The messages that accompany decisions: trials as they start and end, and the signal to look at."""
+"""The messages that accompany decisions: trials as they start and end, and the signal."""
 
 import math
 from collections.abc import Iterator, Sequence

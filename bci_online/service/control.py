@@ -1,4 +1,4 @@
-"""The control socket. It takes one request at a time, so that a flood cannot keep a frame waiting."""
+"""The control socket. It takes one request at a time, so a flood cannot keep a frame waiting."""
 
 import json
 from collections import deque

@@ -29,7 +29,9 @@ class Sockets:
             self._authenticator.start()
             self._authenticator.configure_curve_callback("*", allowed)
 
-    def bind(self, kind: int, endpoint: str, setting: str, options: dict[int, int]) -> zmq.Socket:
+    def bind(
+        self, kind: int, endpoint: str, setting: str, options: dict[zmq.SocketOption, int]
+    ) -> zmq.Socket:
         security = self._security
         if not (is_local(endpoint, setting) or security.server_key or security.insecure):
             raise BciError(

@@ -61,7 +61,8 @@ class SignalInlet(_Inlet):
         if summary.channel_count > limits.CHANNELS or not 0 <= summary.rate_hz <= limits.RATE_HZ:
             raise BciError(
                 f"The stream {summary.name!r} has {summary.channel_count} channels at "
-                f"{summary.rate_hz:g} Hz. The limits are {limits.CHANNELS} and {limits.RATE_HZ:g} Hz."
+                f"{summary.rate_hz:g} Hz. The limits are {limits.CHANNELS} channels and "
+                f"{limits.RATE_HZ:g} Hz."
             )
         try:
             self.layout = read_layout(self._inlet, _ANSWER_S)
