@@ -70,9 +70,9 @@ class Cues(Section):
         return self
 
 
-_SIGNAL_KEYS = ("bands_hz", "order", "notch_hz", "common_average", "window_s", "shrinkage")
+_SIGNAL_KEYS = ("bands_hz", "order", "notch_hz", "common_average", "window_s")
 _FEATURE_KEYS = {
-    "csp": (*_SIGNAL_KEYS, "filters", "tangent", "plausible"),
+    "csp": (*_SIGNAL_KEYS, "filters", "shrinkage", "tangent", "plausible"),
     "spectra": _SIGNAL_KEYS,
     "ready": ("electrodes",),
 }
@@ -89,8 +89,8 @@ class Features(Section):
     notch_hz: Positive | None = None
     common_average: bool = False
     window_s: float = Field(default=1.0, ge=0.25, le=8)
-    shrinkage: float = Field(default=0.001, gt=0, le=1)
-    filters: int = Field(default=6, ge=2, le=16, multiple_of=2)
+    shrinkage: float = Field(default=0.003, gt=0, le=1)
+    filters: int = Field(default=8, ge=2, le=16, multiple_of=2)
     tangent: bool = True
     plausible: list[Name] = []
     electrodes: int | None = Field(default=None, ge=1, le=limits.CHANNELS)

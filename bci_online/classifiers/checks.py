@@ -36,6 +36,7 @@ _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "coupling": (lambda v: False, "'wu' or 'vote'"),
     "equal_priors": _FLAG,
     "folds": _whole(2, 20),
+    "follow_shift": _FLAG,
     "guarded": _FLAG,
     "member_electrodes": _COUNT_OR_NONE,
     "members": _whole(1, 500),
@@ -46,6 +47,7 @@ _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "prior_count": (_number(1, 1e9), "a number from 1 to 1e9"),
     "seed": _whole(0, 2**32 - 1),
     "shrinkage": (_number(0, 1), "'oas' or a number from 0 to 1"),
+    "standardise": _FLAG,
     "threshold": (lambda v: _number(0, 1)(v) and v < 1, "a number from 0 to below 1"),
     "unbias": _FLAG,
 }

@@ -1,7 +1,7 @@
 """Shrinkage LDA, and its unbiased threshold (Perdikis et al.)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -21,10 +21,11 @@ def equal_error_threshold(means: tuple[float, ...], sds: tuple[float, ...]) -> f
 
 
 class Discriminant(Learner):
-    """w = Σ⁻¹(μ₁ − μ₀). Shrinkage acts on standardised features, so their units do not matter."""
+    """w = Σ⁻¹(μ₁ − μ₀). Shrinkage is towards the diagonal if `standardise`, else the identity."""
 
-    def __init__(self, shrinkage: str | float, unbias: bool) -> None:
+    def __init__(self, shrinkage: str | float, standardise: bool, unbias: bool) -> None:
         self.shrinkage = shrinkage
+        self.standardise = standardise
         self.unbias = unbias
 
     def solve(self) -> None:
@@ -44,23 +45,26 @@ class Discriminant(Learner):
         return super().read(stored, d)
 
     def _direction(self, first: Moments, second: Moments) -> tuple[np.ndarray, np.ndarray]:
-        """w (d,), and the (d, d) factors that standardise a covariance."""
+        """w (d,), and the (d,) factors that bring the features to the scale of the shrinkage."""
         difference = second.mean - first.mean
         within = pooled(first, second)
         # A feature that varies only between the classes is the best there is, not a constant.
-        sd = np.sqrt(within.diagonal() + _RIDGE * difference * difference)
-        per_sd = np.divide(1.0, sd, out=np.zeros(len(sd)), where=sd > 0)
-        units = per_sd[:, None] * per_sd
-        within *= units
-        within *= 1 - max(self._intensity(within, first, second), _RIDGE)
-        within.flat[:: len(sd) + 1] = 1.0
-        return np.linalg.solve(within, difference * per_sd) * per_sd, units
+        variance = within.diagonal() + _RIDGE * difference * difference
+        sd = np.sqrt(variance if self.standardise else np.full(len(variance), variance.mean()))
+        units = np.divide(1.0, sd, out=np.zeros(len(sd)), where=sd > 0)
+        within *= units[:, None] * units
+        intensity = max(self._intensity(within, first, second), _RIDGE)
+        within *= 1 - intensity
+        within.flat[:: len(sd) + 1] += intensity
+        return np.linalg.solve(within, difference * units) * units, units
 
     def _variance(self, part: Moments, w: np.ndarray, units: np.ndarray) -> float:
         """wᵀΣw under the class's own shrunk covariance."""
-        intensity = self._intensity(part.covariance * units, part)
-        diagonal = (w * w).dot(part.covariance.diagonal())
-        return float((1 - intensity) * w.dot(part.covariance).dot(w) + intensity * diagonal)
+        covariance, diagonal = part.covariance, part.covariance.diagonal()
+        scaled = covariance * (units[:, None] * units) if self.standardise else covariance
+        intensity = self._intensity(scaled, part)
+        target = (w * w).dot(diagonal) if self.standardise else w.dot(w) * diagonal.mean()
+        return float((1 - intensity) * w.dot(covariance).dot(w) + intensity * target)
 
     def _intensity(self, standardised: np.ndarray, *parts: Moments) -> float:
         if isinstance(self.shrinkage, str):
@@ -72,13 +76,16 @@ class Discriminant(Learner):
 class LDA(Updating):
     """Linear discriminant analysis, with the classes' counts as priors.
 
-    shrinkage: "oas" (Chen et al. 2010), or how far from 0 to 1 to shrink towards the diagonal.
+    shrinkage: "oas" (Chen et al. 2010), or how far from 0 to 1 to shrink.
+    standardise: shrink towards the diagonal, so that the features' units do not matter. Without
+        it, shrink towards a multiple of the identity, as Chen et al. do.
     """
 
     shrinkage: str | float = "oas"
+    standardise: bool = field(default=True, kw_only=True)
 
     def _learner(self) -> Learner:
-        return Discriminant(self.shrinkage, unbias=False)
+        return Discriminant(self.shrinkage, self.standardise, unbias=False)
 
 
 @dataclass(eq=False)
@@ -91,4 +98,4 @@ class UnbiasedLDA(LDA):
     unbias: bool = True
 
     def _learner(self) -> Learner:
-        return Discriminant(self.shrinkage, self.unbias)
+        return Discriminant(self.shrinkage, self.standardise, self.unbias)

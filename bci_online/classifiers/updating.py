@@ -1,5 +1,6 @@
 """Kinds that need only each class's mean and covariance, and so can learn row by row."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -16,6 +17,9 @@ from bci_online.classifiers.pairwise import Pairwise
 from bci_online.classifiers.protocol import Hints
 from bci_online.classifiers.stored import Fields, Reader
 
+#: With `follow_shift`, a shift is plain once it is this many standard errors.
+_Z = 4.0
+
 
 class Learner(ABC):
     """A two-class model that follows from the moments of its classes.
@@ -29,6 +33,7 @@ class Learner(ABC):
         self.rows_per_sample = float(hints.rows_per_sample)
         self.labelled = [Moments.of(X[y == label]) for label in (0, 1)]
         self.forget_guesses()
+        self.forget_recent()
         self.solve()
         return self
 
@@ -49,6 +54,31 @@ class Learner(ABC):
             self.labelled[label] += Moments.of(X[index : index + 1])
         self.solve()
 
+    def follow(self, X: np.ndarray, y: Sequence[int]) -> None:
+        """As `learn`, but also move both classes together once the recent rows show a plain shift.
+
+        Drift mostly shifts both classes alike. That is one number along the projection, which a
+        few trials settle, whereas the counters would take hundreds to give way.
+        """
+        for row, label in zip(X, y, strict=True):
+            self.labelled[label] += Moments.of(row[np.newaxis])
+            self.recent_counts[label] += 1
+            self.recent_means[label] += (row - self.recent_means[label]) / self.recent_counts[label]
+            if self.recent_counts.all():
+                known = np.array([part.mean for part in self.labelled])
+                shift = (self.recent_means - known).mean(axis=0)
+                samples = self.recent_counts / self.rows_per_sample
+                error = math.sqrt(np.sum(np.square(self.line.sds) / samples)) / 2
+                self.following |= bool(abs(shift.dot(self.line.weights)) > _Z * error)
+                if self.following:
+                    self.labelled = [part.shifted(shift) for part in self.labelled]
+            self.solve()
+
+    def forget_recent(self) -> None:
+        self.following = False
+        self.recent_counts = np.zeros(2)
+        self.recent_means = np.zeros((2, len(self.labelled[0].mean)))
+
     def forget_guesses(self) -> None:
         self.guessed = [Moments.of(np.empty((0, len(self.labelled[0].mean))))] * 2
 
@@ -64,6 +94,8 @@ class Learner(ABC):
 
     def fields(self) -> Fields:
         fields = {"rows_per_sample": self.rows_per_sample, "line": self.line.fields()}
+        fields |= {"recent_counts": self.recent_counts, "recent_means": self.recent_means}
+        fields["following"] = int(self.following)
         for label in (0, 1):
             fields[f"labelled{label}"] = self.labelled[label].fields()
             fields[f"guessed{label}"] = self.guessed[label].fields()
@@ -75,6 +107,9 @@ class Learner(ABC):
         self.rows_per_sample = stored.number("rows_per_sample", least=1)
         self.labelled = [Moments.read(stored.within(f"labelled{i}"), d, 1) for i in (0, 1)]
         self.guessed = [Moments.read(stored.within(f"guessed{i}"), d) for i in (0, 1)]
+        self.following = bool(stored.whole("following", least=0))
+        self.recent_counts = stored.array("recent_counts", 2, least=0).copy()
+        self.recent_means = stored.array("recent_means", 2, d).copy()
         return self
 
 
@@ -83,10 +118,12 @@ class Updating(Estimator):
     """One Learner per pair of classes, recalibrated as in step 1 of Perdikis et al.
 
     prior_count: how many rows per class the past is worth when a recalibration begins.
+    follow_shift: let labelled rows move both classes together faster than that count would.
     """
 
     _: KW_ONLY
     prior_count: float = 1000
+    follow_shift: bool = False
 
     updates: ClassVar[bool] = True
 
@@ -107,6 +144,7 @@ class Updating(Estimator):
         for learner in self.model_.models:
             learner.labelled = [moments.weighing(self.prior_count) for moments in learner.labelled]
             learner.forget_guesses()
+            learner.forget_recent()
 
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike | None = None, classes: ArrayLike | None = None
@@ -129,5 +167,6 @@ class Updating(Estimator):
         codes = self._codes(y, len(rows)).tolist()
         for pair, block, learner in self.model_:
             if own := [index for index, code in enumerate(codes) if code in pair]:
-                learner.learn(rows[own, block], [pair.index(codes[index]) for index in own])
+                learn = learner.follow if self.follow_shift else learner.learn
+                learn(rows[own, block], [pair.index(codes[index]) for index in own])
         return self

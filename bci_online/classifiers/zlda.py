@@ -1,7 +1,7 @@
 """Z-LDA (Zhang et al. 2013), and its self-training form EZ-LDA (Gao et al. 2015)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,8 +18,8 @@ class ZScores(Discriminant):
     false. The log-odds are the tangent to (z₀² − z₁²)/2 at the cut.
     """
 
-    def __init__(self, shrinkage: str | float) -> None:
-        super().__init__(shrinkage, unbias=True)
+    def __init__(self, shrinkage: str | float, standardise: bool) -> None:
+        super().__init__(shrinkage, standardise, unbias=True)
 
     def solve(self) -> None:
         parts = self.moments()
@@ -44,13 +44,14 @@ class ZScores(Discriminant):
 class ZLDA(Updating):
     """LDA that decides by each class's own z-score.
 
-    shrinkage: as in LDA. The paper's least squares is 0.
+    shrinkage, standardise: as in LDA. The paper's least squares is a shrinkage of 0.
     """
 
     shrinkage: str | float = "oas"
+    standardise: bool = field(default=True, kw_only=True)
 
     def _learner(self) -> Learner:
-        return ZScores(self.shrinkage)
+        return ZScores(self.shrinkage, self.standardise)
 
 
 @dataclass(eq=False)

@@ -27,9 +27,10 @@ class Alignment:
         self._reference = signal.reference
         self._referencing = referencing(signal.baseline.unused, features.common_average)
         referenced = transformed(signal.reference, self._referencing)
-        self.recentring = Recentring(referenced, signal.centre, features.shrinkage)
+        self.recentring = Recentring(referenced, signal.centre)
         self._window_s = features.window_s
         self._windows: list[np.ndarray] = []
+        self._rows: list[np.ndarray] = []
         self.set_electrodes(signal.baseline.unused, 1.0)
 
     def set_electrodes(self, bad: np.ndarray, scale: float) -> None:
@@ -39,15 +40,17 @@ class Alignment:
         self._unexplained = transformed(residual, self._referencing)
         self._compose()
 
-    def observe(self, window: np.ndarray, time_constant_s: float) -> bool:
+    def observe(self, window: np.ndarray, features: np.ndarray, time_constant_s: float) -> bool:
         """Learn from a valid window, (bands, length, channels). True if `matrix` has changed."""
         prepared = window @ transposed(self._prepare)
         self._windows.append(transposed(prepared) @ prepared / window.shape[1] + self._unexplained)
+        self._rows.append(features)
         duration_s = len(self._windows) * self._window_s
         if duration_s < _UPDATE_S:
             return False
-        self.recentring.update(np.mean(self._windows, axis=0), duration_s, time_constant_s)
-        self._windows.clear()
+        block, rows = np.mean(self._windows, axis=0), np.array(self._rows)
+        self.recentring.update(block, rows, duration_s, time_constant_s)
+        self._windows, self._rows = [], []
         self._compose()
         return True
 

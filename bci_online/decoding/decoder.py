@@ -54,8 +54,7 @@ class Decoder:
         self.recalibration: Recalibration | None = None
         self.running = RunningScore(self.config.classes)
         self._waiting.clear()
-        setup = model.front.setup if model else None
-        rate_hz = setup.rate_hz if setup and setup.features.kind == "ready" else FRAME_RATE_HZ
+        rate_hz = model.front.setup.frame_rate_hz if model else FRAME_RATE_HZ
         self._evidence = Evidence(self.config, rate_hz)
 
     def move_centre(self, centre: Centre) -> None:

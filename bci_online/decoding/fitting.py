@@ -1,7 +1,8 @@
 """From recordings to a model. `train` and the daemon's calibration both come through here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,22 +13,22 @@ from bci_online.decoding.model import Model
 from bci_online.decoding.recipe import new_classifier
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.scoring import confusion, score, votes
-from bci_online.decoding.stages.base import Segment, Stage
+from bci_online.decoding.stages.base import Segment, Stage, TrainingSet
 from bci_online.decoding.stages.kinds import STAGES
-from bci_online.decoding.temperature import fit_temperature
-from bci_online.decoding.training_set import Progress, TrainingSet, collect
+from bci_online.decoding.temperature import Temperature
+from bci_online.decoding.training_set import Progress, collect
 from bci_online.messages import CalibrationOutcome
 
 FOLDS = 4
 
 
-@dataclass(frozen=True)
-class HeldOut:
-    """Scores, (n, m), of rows that the fit did not see, with their labels and trials, (n,)."""
+class Rows(NamedTuple):
+    """Features, (n, columns), and for each row its label, its trial and whether that is suspect."""
 
-    scores: np.ndarray
+    features: np.ndarray
     labels: np.ndarray
     trials: np.ndarray
+    suspect: np.ndarray
 
 
 def fit_model(
@@ -35,47 +36,35 @@ def fit_model(
 ) -> Model:
     new_classifier(config)  # A wrong option should not wait for the slow part.
     data = collect(recordings, config, lambda share: progress(0.6 * share))
-    held_out = cross_validate(data, config, lambda share: progress(0.6 + 0.3 * share))
-    model = finish_model(data, config, held_out)
-    progress(1.0)
-    return model
+    return fit_collected(data, config, lambda share: progress(0.6 + 0.4 * share))
 
 
-def finish_model(data: TrainingSet, config: Config, held_out: HeldOut) -> Model:
-    """Fit on all the data; take the temperature and the reported accuracy from `held_out`."""
-    stage, classifier = fit_pipeline(data, config)
-    trials = len(np.unique(held_out.trials))
-    temperature = fit_temperature(classifier.posterior, held_out.scores, held_out.labels, trials)
-    p = classifier.posterior(held_out.scores / temperature)
-    outcome = _outcome(p, held_out, config.classes)
+def fit_collected(data: TrainingSet, config: Config, progress: Progress) -> Model:
+    """Cross-validate by trial, refitting all that sees labels, and then fit on everything."""
+    stage = STAGES[data.spec.setup.features.kind].fit(data)
+    splits, unseen, scored = folds(data.segments), [], []
+    for train, test in splits:
+        part = type(stage).fit(replace(data, segments=train), like=stage)
+        unseen.append(rows_of(part, test))
+        classifier = _fit_classifier(part, [rows_of(part, train)], data, config)
+        scored.append(classifier.scores(unseen[-1].features))
+        progress(len(scored) / (len(splits) + 1))
+    held_out, scores = _joined(unseen), np.concatenate(scored)
+    # Spatial filters separate the trials that they were fitted to better than any later ones.
+    # Held-out features show the classifier what to expect.
+    views = [rows_of(stage, data.segments), held_out]
+    classifier = _fit_classifier(stage, views[: 2 if stage.per_pair else 1], data, config)
+    if spread := np.std(scores):
+        scores *= np.std(classifier.scores(held_out.features)) / spread
+    rows_per_window = data.spec.setup.overlap / data.thinning
+    temperature = Temperature.fit(classifier.posterior, scores, held_out.labels, rows_per_window)
+    outcome = judge(classifier.posterior(scores / temperature.value), held_out, config.classes)
     outcome.warnings = data.warnings
     kind = config.classifier.kind
-    model = Model("", None, config.classes, kind, stage.spec, classifier, temperature, outcome)
-    return model.named(parent=None)
-
-
-def fit_pipeline(data: TrainingSet, config: Config) -> tuple[Stage, Classifier]:
-    kind = STAGES[data.spec.setup.features.kind]
-    stage = kind(
-        replace(data.spec, stage=kind.learn(data.spec, data.segments, len(config.classes)))
-    )
-    rows, labels, trials = rows_of(stage, data.segments)
-    suspect = np.concatenate([np.full(len(s.ends), s.suspect) for s in data.segments])
-    hints = Hints(suspect, stage.plausible(), trials, data.rows_per_sample)
-    classifier = new_classifier(config, per_pair=stage.per_pair, groups=stage.groups)
-    return stage, classifier.fit(rows, labels, hints)
-
-
-def cross_validate(data: TrainingSet, config: Config, progress: Progress) -> HeldOut:
-    """Refit everything that sees labels, spatial filters too, without each fold of trials."""
-    parts = []
-    splits = folds(data.segments)
-    for done, (train, test) in enumerate(splits, start=1):
-        stage, classifier = fit_pipeline(replace(data, segments=train), config)
-        rows, labels, trials = rows_of(stage, test)
-        parts.append((classifier.scores(rows), labels, trials))
-        progress(done / len(splits))
-    return HeldOut(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    progress(1.0)
+    return Model(
+        "", None, config.classes, kind, stage.spec, classifier, temperature, outcome
+    ).named(None)
 
 
 def folds(segments: Sequence[Segment]) -> list[tuple[list[Segment], list[Segment]]]:
@@ -95,17 +84,30 @@ def folds(segments: Sequence[Segment]) -> list[tuple[list[Segment], list[Segment
     ]
 
 
-def rows_of(stage: Stage, segments: Sequence[Segment]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Features, labels and trials of all the segments' frames."""
+def rows_of(stage: Stage, segments: Sequence[Segment]) -> Rows:
     counts = [len(segment.ends) for segment in segments]
-    return (
-        np.concatenate([stage.rows(segment) for segment in segments]),
-        np.repeat([segment.label for segment in segments], counts),
-        np.repeat([segment.trial for segment in segments], counts),
-    )
+    facts = zip(*((s.label, s.trial, s.suspect) for s in segments), strict=True)
+    features = np.concatenate([stage.rows(segment) for segment in segments])
+    return Rows(features, *(np.repeat(fact, counts) for fact in facts))
 
 
-def _outcome(p: np.ndarray, held_out: HeldOut, classes: Sequence[str]) -> CalibrationOutcome:
+def _joined(parts: Sequence[Rows]) -> Rows:
+    return Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _fit_classifier(
+    stage: Stage, views: Sequence[Rows], data: TrainingSet, config: Config
+) -> Classifier:
+    """Rows are repeated back up to the frame rate, at which the classifier will go on learning."""
+    repeats = max(1, data.thinning // len(views))
+    rows = Rows(*(np.repeat(column, repeats, axis=0) for column in _joined(views)))
+    hints = Hints(rows.suspect, stage.plausible(), rows.trials, data.spec.setup.overlap)
+    classifier = new_classifier(config, per_pair=stage.per_pair, groups=stage.groups)
+    return classifier.fit(rows.features, rows.labels, hints)
+
+
+def judge(p: np.ndarray, held_out: Rows, classes: Sequence[str]) -> CalibrationOutcome:
+    """The verdict on the held-out rows' probabilities, (n, classes)."""
     labels, trials = held_out.labels, held_out.trials
     result = score(confusion(labels, p), classes)
     balanced = float(np.mean([recall or 0.0 for recall in result.recall.values()]))

@@ -158,7 +158,9 @@ class SignalFrontEnd(FrontEnd):
         self._valid_frames += 1
         if self._valid_frames % self._setup.window_hops:
             return None
-        if not alignment.observe(self.conditioner.ring.window(), settings.time_constant_s):
+        if not alignment.observe(
+            self.conditioner.ring.window(), frame.features, settings.time_constant_s
+        ):
             return None
         if self._stage:
             self._stage.aim(alignment)

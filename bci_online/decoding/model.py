@@ -10,6 +10,7 @@ from bci_online.classifiers.protocol import Classifier
 from bci_online.classifiers.state import dump
 from bci_online.config import Config
 from bci_online.decoding.spec import FrontSpec
+from bci_online.decoding.temperature import Temperature
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import BciError
 from bci_online.messages import CalibrationOutcome
@@ -26,19 +27,19 @@ class Model:
     kind: str
     front: FrontSpec
     classifier: Classifier
-    temperature: float
+    temperature: Temperature
     calibration: CalibrationOutcome
 
     def probabilities(self, rows: np.ndarray) -> np.ndarray:
         """(n, classes) for (n, features)."""
-        return self.classifier.posterior(self.classifier.scores(rows) / self.temperature)
+        return self.classifier.posterior(self.classifier.scores(rows) / self.temperature.value)
 
     def snapshot(self) -> "Model":
         return replace(self, classifier=copy.deepcopy(self.classifier))
 
     def named(self, parent: str | None) -> "Model":
         """This model as the successor of `parent`. The same data always gives the same id."""
-        digest = hashlib.sha256(repr((parent, self.classes, self.temperature)).encode())
+        digest = hashlib.sha256(repr((parent, self.classes, self.temperature.value)).encode())
         for _, array in sorted(dump(self.classifier).items()):
             digest.update(array.tobytes())
         return replace(self, id=digest.hexdigest()[:12], parent=parent)

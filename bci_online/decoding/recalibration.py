@@ -10,6 +10,7 @@ from bci_online.classifiers.protocol import Hints
 from bci_online.decoding.frame import Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.scoring import confusion, score
+from bci_online.decoding.temperature import CANDIDATES, losses
 from bci_online.decoding.timeline import Trial
 from bci_online.errors import BciError
 from bci_online.messages import RecalibrationOutcome, Score
@@ -40,7 +41,7 @@ class Refit:
     trials: np.ndarray
 
     def run(self) -> Model:
-        hints = Hints(trials=self.trials, rows_per_sample=self.model.front.setup.window_hops)
+        hints = Hints(trials=self.trials, rows_per_sample=self.model.front.setup.overlap)
         classifier = self.model.classifier.refit(self.rows, self.labels, hints)
         return replace(self.model, classifier=classifier).named(parent=self.model.id)
 
@@ -60,6 +61,7 @@ class Recalibration:
         self._settings = settings
         self._lessons: deque[_Lesson] = deque(maxlen=_MOST_TRIALS)
         self._counts: Counter[int] = Counter()
+        self._losses = np.zeros(len(CANDIDATES))
         self._checked: _Lesson | None = None
 
     @property
@@ -77,9 +79,12 @@ class Recalibration:
                 self._lessons[-kept - 1].judge = self._original  # Let the old copy go.
         lesson = self._lessons[-1]
         lesson.rows.append(frame.features)
-        lesson.p.append(lesson.judge.probabilities(row)[0])
+        scores, labels = lesson.judge.classifier.scores(row), np.array([trial.label])
+        lesson.p.append(classifier.posterior(scores / self.model.temperature.value)[0])
         if classifier.updates:
-            classifier.partial_fit(row, [trial.label])
+            overlap = self.model.front.setup.overlap
+            self._losses += losses(classifier.posterior, scores, labels, overlap)[0]
+            classifier.partial_fit(row, labels)
         return lesson.p[-1]
 
     def is_done(self, learned_until: float) -> bool:
@@ -109,7 +114,8 @@ class Recalibration:
             summary += f", and the new one {_in_words(after)}."
             if (after.accuracy or 0) < (before.accuracy or 0) - 0.05:
                 summary += " That is worse: `rollback` returns to the old one."
-            result = self.model.named(parent=self._original.id)
+            temperature = self.model.temperature.updated(self._losses)
+            result = replace(self.model, temperature=temperature).named(parent=self._original.id)
         else:
             after, summary = None, f"{summary}. The new one is refitted on all of them."
             trials = np.repeat(np.arange(len(lessons)), [len(lesson.rows) for lesson in lessons])

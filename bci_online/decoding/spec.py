@@ -64,9 +64,15 @@ class Setup:
     def stage_shapes(self, classes: int) -> dict[str, tuple[int, ...]]:
         """The arrays that the feature stage learns."""
         features, channels = self.features, len(self.channels)
-        csp = (math.comb(classes, 2), len(features.bands_hz), min(features.filters, channels))
+        pairs, bands, k = (
+            math.comb(classes, 2),
+            len(features.bands_hz),
+            min(features.filters, channels),
+        )
+        filters = (pairs, bands, k, channels)
+        count = pairs * bands * (k * (k + 1) // 2 if features.tangent else k)
         shapes: dict[str, dict[str, tuple[int, ...]]] = {
-            "csp": {"filters": (*csp, channels), "patterns": (*csp, channels)},
+            "csp": {"filters": filters, "patterns": filters, "mean": (count,)},
             "spectra": {"laplacian": (channels, channels)},
             "ready": {"mean": (channels,)},
         }
@@ -79,6 +85,15 @@ class Setup:
     @cached_property
     def window_hops(self) -> int:
         return math.ceil(self.features.window_s * FRAME_RATE_HZ)
+
+    @cached_property
+    def frame_rate_hz(self) -> float:
+        return self.rate_hz if self.features.kind == "ready" else FRAME_RATE_HZ
+
+    @cached_property
+    def overlap(self) -> int:
+        """How many frames share a sample. Ready-made features are taken to span a second."""
+        return max(1, math.ceil(self.features.window_s * self.frame_rate_hz))
 
     @cached_property
     def step(self) -> int:

@@ -12,13 +12,14 @@ from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import SignalFrontEnd
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.spec import FrontSpec, Setup, SignalSpec
-from bci_online.dsp.matrices import power, shrunk, transformed, transposed
+from bci_online.dsp.matrices import transformed, transposed
 from bci_online.dsp.quality import FAST, MAINS
-from bci_online.dsp.recentring import Centre, damping
+from bci_online.dsp.recentring import Centre, damped_mean
 from bci_online.errors import BciError
 
 #: About this many windows, spread over all the recordings, stand for them.
 _WINDOWS = 600
+_MOST_BYTES = 300e6
 #: A recording with fewer clean windows than this has no centre of its own.
 _LEAST_WINDOWS = 20
 
@@ -32,28 +33,31 @@ class _Sample:
 
 
 def survey(
-    recordings: Sequence[Recording], setup: Setup, config: Config, step: Callable[[int], None]
+    recordings: Sequence[Recording],
+    own_centre: Sequence[bool],
+    setup: Setup,
+    config: Config,
+    step: Callable[[int], None],
 ) -> tuple[SignalSpec, list[Centre]]:
-    """What all the recordings share, and each one's own centre. `step` counts samples done."""
+    """What all the recordings share, and the centre to align each by. `step` counts samples."""
     frames = sum(len(r.stamps) for r in recordings) / setup.rate_hz * FRAME_RATE_HZ
-    stride = max(setup.window_hops, round(frames / _WINDOWS))
+    window_bytes = 8 * len(setup.features.bands_hz) * len(setup.channels) ** 2
+    windows = min(_WINDOWS, max(_MOST_BYTES / window_bytes, 2 * _LEAST_WINDOWS))
+    stride = max(setup.window_hops, round(frames / windows))
     samples = [_sample(recording, setup, config, stride, step) for recording in recordings]
     _share_one_unit(samples)
     levels = np.concatenate([sample.levels for sample in samples])
     baseline = Baseline.measure(levels) if len(levels) else None
-    windows = [_clean_windows(s, baseline, setup.window_hops) for s in samples if baseline]
-    if baseline is None or baseline.unused.sum() > len(setup.channels) - 2 or not any(windows):
+    runs = [_clean_covariances(s, baseline, setup.window_hops) for s in samples if baseline]
+    if baseline is None or baseline.unused.sum() > len(setup.channels) - 2 or not any(runs):
         raise BciError(
             "There is no stretch of sound signal on two or more channels: it is too short, flat, "
             "not a number, or stamped at another rate. Look at it with `bci-online inspect`."
         )
-    shrinkage = setup.features.shrinkage
-    reference = _mean_covariance([window for run in windows for window in run], shrinkage)
+    reference = damped_mean(np.array([covariance for run in runs for covariance in run]))
     means = [
-        _mean_covariance(run, shrinkage)
-        if config.recentring.enabled and len(run) >= _LEAST_WINDOWS
-        else reference
-        for run in windows
+        damped_mean(np.array(run)) if wanted and len(run) >= _LEAST_WINDOWS else reference
+        for run, wanted in zip(runs, own_centre, strict=True)
     ]
     referenced = referencing(baseline.unused, setup.features.common_average)
     centre, *centres = (Centre(transformed(mean, referenced)) for mean in (reference, *means))
@@ -64,12 +68,13 @@ def _sample(
     recording: Recording, setup: Setup, config: Config, stride: int, step: Callable[[int], None]
 ) -> _Sample:
     front = SignalFrontEnd(FrontSpec(setup), recording.layout, config, recording.name)
-    health, levels, windows, done = front.conditioner.health, [], {}, 0
+    health, windows, done = front.conditioner.health, {}, 0
+    levels: list[np.ndarray] = []
     for frame in front.frames(recording.samples, recording.stamps):
         if frame.fault in (Fault.GAP, Fault.RATE):
             continue
         if len(levels) % stride == 0:
-            windows[len(levels)] = front.conditioner.ring.window().astype(np.float32)
+            windows[len(levels)] = front.conditioner.ring.window().copy()
             step(frame.sample - done)
             done = frame.sample
         levels.append(np.where(health.spoilt(), np.nan, health.levels))
@@ -89,21 +94,8 @@ def _share_one_unit(samples: Sequence[_Sample]) -> None:
                 window *= factor
 
 
-def _clean_windows(sample: _Sample, baseline: Baseline, hops: int) -> list[np.ndarray]:
+def _clean_covariances(sample: _Sample, baseline: Baseline, hops: int) -> list[np.ndarray]:
     used = ~baseline.unused
-    calm = (sample.levels <= baseline.limits)[:, :MAINS, used].all(axis=(1, 2))
-    return [w * used for at, w in sample.windows.items() if calm[max(at - hops, 0) : at + 1].all()]
-
-
-def _mean_covariance(windows: Sequence[np.ndarray], shrinkage: float) -> np.ndarray:
-    """The mean of the windows' covariances, with loud ones damped as they are live."""
-
-    def mean(weights: np.ndarray) -> np.ndarray:
-        signal = np.concatenate(
-            [w * root[:, None, None] for w, root in zip(windows, np.sqrt(weights), strict=True)], 1
-        )
-        return transposed(signal) @ signal / signal.shape[1]
-
-    plain = mean(np.ones((len(windows), len(windows[0]))))
-    whiten = power(shrunk(plain, shrinkage), -0.5)
-    return mean(damping(np.array([((w @ whiten) ** 2).mean(axis=(1, 2)) for w in windows])))
+    calm = np.all(sample.levels[:, :MAINS, used] <= baseline.limits[:MAINS, used], axis=(1, 2))
+    clean = (w * used for at, w in sample.windows.items() if calm[max(at - hops, 0) : at + 1].all())
+    return [transposed(window) @ window / window.shape[1] for window in clean]

@@ -3,24 +3,31 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
 from bci_online.dsp.jit import kernel
-from bci_online.dsp.matrices import shrunk
-
-_RIDGE = 1e-6
+from bci_online.dsp.matrices import power, shrunk, transformed, transposed
 
 
-def csp(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
-    """`count` filters, (count, channels), half from each end of the classes' variance ratio.
+def csp(first: np.ndarray, second: np.ndarray, ridge: np.ndarray, count: int) -> np.ndarray:
+    """`count` filters, (..., count, channels), half from each end of the classes' variance ratio.
 
-    Each passes unit variance on the classes' mean. Solving for the difference of the covariances
-    puts a direction that holds no signal in the middle of the order, where it is never picked.
+    The covariances may be stacks. `ridge` is added to their mean (Lotte and Guan 2011). Solving
+    for their difference puts a direction that holds no signal in the middle, never to be picked.
     """
-    mean = shrunk((first + second) / 2, _RIDGE)
-    _, vectors = linalg.eigh(first - second, mean)
-    ends = np.r_[: count // 2, count // 2 - count : 0]
-    return vectors[:, ends].T
+    whiten = power((first + second) / 2 + ridge, -0.5)
+    _, vectors = np.linalg.eigh(transformed(first - second, whiten))
+    return transposed(vectors[..., np.r_[: count // 2, count // 2 - count : 0]]) @ whiten
+
+
+def whitened(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The nearest filters whose outputs are uncorrelated, of unit variance, under `covariance`."""
+    return power(shrunk(transformed(covariance, filters), 1e-4), -0.5) @ filters
+
+
+def matched(filters: np.ndarray, like: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """`filters`, rotated among themselves to give outputs most like those of `like` (Procrustes)."""
+    left, _, right = np.linalg.svd(like @ covariance @ transposed(filters))
+    return left @ right @ filters
 
 
 def feature_count(filters: int, tangent: bool) -> int:

@@ -1,6 +1,7 @@
 """Label-free re-centring: map today's mean covariance onto the calibration's.
 
-After Zanini et al. 2018 and He and Wu 2020, with a running mean in place of a session's.
+After Zanini et al. 2018 and He and Wu 2020, with a running mean in place of a session's. What is
+left of the drift in the features is followed by their own running mean (Vidaurre et al. 2011).
 """
 
 from typing import NamedTuple
@@ -10,41 +11,71 @@ import numpy as np
 from bci_online.dsp.matrices import power, shrunk
 
 #: A new session counts the old mean as only this much signal, so that it catches up quickly.
-FRESH_WEIGHT_S = 10.0
+#: Much less, and a user who holds one command from the start would be cancelled.
+FRESH_WEIGHT_S = 30.0
 #: After a break this long, it is a new session.
 SESSION_BREAK_S = 600.0
+_FLOOR = 1e-3
 _LOUDEST = 2.0
+_FURTHEST = 2.0
+_OFFSET_SLOWNESS = 2.0
+_ROUNDS = 15
 
 
 class Centre(NamedTuple):
-    """A running mean covariance, (bands, channels, channels), and the seconds it stands for."""
+    """A running mean covariance, (bands, channels, channels), and the seconds it stands for.
+
+    `offset` is the running mean of the features; it is empty if they are not re-centred.
+    """
 
     covariance: np.ndarray
     weight_s: float = FRESH_WEIGHT_S
+    offset: np.ndarray = np.empty(0)
+
+    def afresh(self) -> "Centre":
+        """The same centre, for a new session."""
+        return self._replace(weight_s=min(self.weight_s, FRESH_WEIGHT_S))
 
 
-def damping(loudness: np.ndarray) -> np.ndarray:
-    """The factor for a covariance whose power, once whitened, is `loudness` times the usual."""
-    return _LOUDEST / np.maximum(loudness, _LOUDEST)
+def damped_mean(covariances: np.ndarray) -> np.ndarray:
+    """The centre that `Recentring` would settle on. `covariances` is (n, bands, c, c)."""
+    n, bands, channels, _ = covariances.shape
+    flat = covariances.reshape(n, bands, -1).swapaxes(0, 1)
+    mean = covariances.mean(axis=0, dtype=float)
+    for _ in range(_ROUNDS):
+        inverse = np.linalg.inv(shrunk(mean, _FLOOR)).reshape(bands, -1, 1)
+        weights = _damping(flat @ inverse / channels).swapaxes(1, 2) / n
+        mean = (weights @ flat).reshape(mean.shape)
+    return mean
 
 
 class Recentring:
     """`transport` is R₀^½ R^−½, for the calibration's mean R₀ and the running mean R."""
 
-    def __init__(self, reference: np.ndarray, centre: Centre, shrinkage: float) -> None:
-        self._shrinkage = shrinkage
-        self._colour = power(shrunk(reference, shrinkage), 0.5)
+    def __init__(self, reference: np.ndarray, centre: Centre) -> None:
+        self._colour = power(shrunk(reference, _FLOOR), 0.5)
         self._move_to(centre)
 
-    def update(self, block: np.ndarray, duration_s: float, time_constant_s: float) -> None:
-        """Fold in the covariance of `duration_s` of signal. A loud block is scaled down."""
+    def update(
+        self, block: np.ndarray, features: np.ndarray, duration_s: float, time_constant_s: float
+    ) -> None:
+        """Fold in `duration_s` of signal: its covariance, and rows of its re-centred features."""
         loudness = np.einsum("bij,bij->b", self._whiten @ block, self._whiten) / block.shape[-1]
-        damped = block * damping(loudness)[:, np.newaxis, np.newaxis]
-        mean, weight_s = self.centre
+        damped = block * _damping(loudness)[:, np.newaxis, np.newaxis]
+        mean, weight_s, offset = self.centre
         weight_s = min(weight_s + duration_s, time_constant_s)
-        self._move_to(Centre(mean + duration_s / weight_s * (damped - mean), weight_s))
+        share = duration_s / weight_s
+        if offset.size:
+            step = np.clip(features, -_FURTHEST, _FURTHEST).mean(axis=0)
+            offset = offset + share / _OFFSET_SLOWNESS * step
+        self._move_to(Centre(mean + share * (damped - mean), weight_s, offset))
 
     def _move_to(self, centre: Centre) -> None:
         self.centre = centre
-        self._whiten = power(shrunk(centre.covariance, self._shrinkage), -0.5)
+        self._whiten = power(shrunk(centre.covariance, _FLOOR), -0.5)
         self.transport = self._colour @ self._whiten
+
+
+def _damping(loudness: np.ndarray) -> np.ndarray:
+    """The factor for a covariance whose power, once whitened, is `loudness` times the usual."""
+    return _LOUDEST / np.maximum(loudness, _LOUDEST)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bci_online.decoding.model import Model
-from bci_online.dsp.recentring import SESSION_BREAK_S, Centre
+from bci_online.dsp.recentring import SESSION_BREAK_S
 from bci_online.errors import BciError
 from bci_online.io.atomic import PARTIAL, write_atomically
 from bci_online.io.model_file import encode_model, load_model
@@ -55,7 +55,7 @@ class Checkpoints:
                 found.warnings.append(f"A checkpoint was skipped. {error}")
                 continue
             if loaded.centre and time.time() - path.stat().st_mtime > SESSION_BREAK_S:
-                loaded = loaded.centred(Centre(loaded.centre.covariance))
+                loaded = loaded.centred(loaded.centre.afresh())
             if child:
                 found.ancestors.insert(0, loaded)
             else:

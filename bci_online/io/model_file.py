@@ -13,6 +13,7 @@ from bci_online.config import Features
 from bci_online.decoding.baseline import Baseline
 from bci_online.decoding.model import Model
 from bci_online.decoding.spec import FrontSpec, Setup, SignalSpec
+from bci_online.decoding.temperature import CANDIDATES, Temperature
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import BciError
 from bci_online.io.archive import pack, unpack
@@ -32,7 +33,6 @@ class _Metadata(BaseModel):
     channels: tuple[str, ...] = Field(min_length=1, max_length=limits.CHANNELS)
     rate_hz: float = Field(gt=0, le=limits.RATE_HZ)
     features: Features
-    temperature: float = Field(gt=0)
     calibration: CalibrationOutcome
 
 
@@ -48,11 +48,11 @@ def encode_model(model: Model) -> bytes:
         channels=setup.channels,
         rate_hz=setup.rate_hz,
         features=setup.features,
-        temperature=model.temperature,
         calibration=model.calibration,
     )
     arrays = {f"stage.{name}": array for name, array in model.front.stage.items()}
     arrays |= {f"classifier.{name}": array for name, array in dump(model.classifier).items()}
+    arrays["temperature.losses"] = model.temperature.losses
     if signal:
         arrays |= {
             "signal.typical": signal.baseline.typical,
@@ -61,6 +61,7 @@ def encode_model(model: Model) -> bytes:
             "signal.reference": signal.reference,
             "signal.centre": signal.centre.covariance,
             "signal.centre_weight_s": np.array(signal.centre.weight_s),
+            "signal.centre_offset": signal.centre.offset,
         }
     return pack(meta.model_dump(mode="json"), arrays)
 
@@ -115,7 +116,8 @@ def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
             raise ValueError(f"its {name} is not finite")
         return np.array(array, order="C")
 
-    signal = None
+    setup = Setup(meta.channels, meta.rate_hz, meta.features)
+    shapes, signal = setup.stage_shapes(len(meta.classes)), None
     if meta.features.kind != "ready":
         signal = SignalSpec(
             Baseline(
@@ -127,10 +129,9 @@ def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
             Centre(
                 take("signal.centre", bands, channels, channels),
                 float(take("signal.centre_weight_s")),
+                take("signal.centre_offset", *shapes.get("mean", (0,))),
             ),
         )
-    setup = Setup(meta.channels, meta.rate_hz, meta.features)
-    shapes = setup.stage_shapes(len(meta.classes))
     front = FrontSpec(setup, signal, {k: take(f"stage.{k}", *shape) for k, shape in shapes.items()})
     prefix = "classifier."
     classifier = restore(
@@ -138,5 +139,5 @@ def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
     )
     return Model(
         meta.id, meta.parent, meta.classes, meta.kind, front, classifier,
-        meta.temperature, meta.calibration,
+        Temperature(take("temperature.losses", len(CANDIDATES))), meta.calibration,
     )  # fmt: skip

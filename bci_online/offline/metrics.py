@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from bci_online.config import FRAME_RATE_HZ
 from bci_online.decoding.scoring import confusion, score
 from bci_online.decoding.timeline import Trial, too_few_trials
 from bci_online.errors import BciError
@@ -124,7 +123,7 @@ def _commands(playback: Playback, scored: Sequence[Trial]) -> Commands:
     times_s = [s.end - t.cue_t for t, s in first.items() if s.decision.command == t.label]
     spent_s = sum((first[t].end if t in first else t.end) - t.cue_t for t in trials)
     bits = len(first) * bits_per_selection(len(times_s) / max(len(first), 1), len(config.classes))
-    idle_s = idle_frames / (setup.rate_hz if setup.features.kind == "ready" else FRAME_RATE_HZ)
+    idle_s = idle_frames / setup.frame_rate_hz
     return Commands(
         right=len(times_s),
         wrong=len(first) - len(times_s),

@@ -142,7 +142,7 @@ class Acquisition:
 
     def _begin_session(self) -> None:
         if self._spec and self._spec.signal:
-            self._move_centre(Centre(self._spec.signal.centre.covariance))
+            self._move_centre(self._spec.signal.centre.afresh())
 
     def _move_centre(self, centre: Centre) -> None:
         assert self._spec is not None

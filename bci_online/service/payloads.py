@@ -1,5 +1,6 @@
 """Frames, samples and the state of the source, as packets."""
 
+import math
 import struct
 from dataclasses import asdict, dataclass, field
 
@@ -65,9 +66,10 @@ def unpack_raw(packet: Packet) -> tuple[int, np.ndarray, np.ndarray]:
 
 def pack_centre(centre: Centre) -> Packet:
     head = [centre.covariance.shape, centre.weight_s]
-    return Packet(Kind.CENTRE, head, centre.covariance.tobytes())
+    return Packet(Kind.CENTRE, head, centre.covariance.tobytes() + centre.offset.tobytes())
 
 
 def unpack_centre(packet: Packet) -> Centre:
     shape, weight_s = packet.head
-    return Centre(np.frombuffer(packet.body).reshape(shape), weight_s)
+    covariance, offset = np.split(np.frombuffer(packet.body), [math.prod(shape)])
+    return Centre(covariance.reshape(shape), weight_s, offset)

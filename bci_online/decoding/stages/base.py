@@ -1,10 +1,9 @@
 """What every feature stage provides, and the training data that it is fitted on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -32,6 +31,22 @@ class Segment:
         return transposed(self.signal) @ self.signal / self.signal.shape[1]
 
 
+@dataclass(frozen=True)
+class TrainingSet:
+    """`spec` has no stage arrays yet. Segments are in order of time; trials count up from 0.
+
+    `background` is single windows from all through the recordings, rest included. Each row of a
+    segment stands for `thinning` frames.
+    """
+
+    spec: FrontSpec
+    classes: int
+    segments: list[Segment]
+    background: list[Segment]
+    thinning: int
+    warnings: list[str]
+
+
 class Stage(ABC):
     #: Whether the features are one block for each pair of classes.
     per_pair: ClassVar[bool] = False
@@ -42,11 +57,9 @@ class Stage(ABC):
         self.spec = spec
 
     @classmethod
-    def learn(
-        cls, spec: FrontSpec, segments: Sequence[Segment], classes: int
-    ) -> dict[str, np.ndarray]:
-        """The arrays for `FrontSpec.stage`."""
-        return {}
+    @abstractmethod
+    def fit(cls, data: TrainingSet, like: Self | None = None) -> Self:
+        """A stage whose `spec` holds what it learned. Its features match `like`'s, if given."""
 
     def plausible(self) -> np.ndarray | None:
         """Which features make physiological sense, if the stage can tell."""

@@ -1,16 +1,18 @@
 """CSP features: one set of filters for each band and each pair of classes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from bci_online.decoding.alignment import Alignment, referencing
 from bci_online.decoding.channels import channel_key
 from bci_online.decoding.spec import FrontSpec
-from bci_online.decoding.stages.base import Segment, SignalStage
-from bci_online.dsp.csp import csp, feature_count, project, window_features
-from bci_online.dsp.matrices import power, shrunk, transformed, transposed
+from bci_online.decoding.stages.base import Segment, SignalStage, TrainingSet
+from bci_online.dsp.csp import csp, feature_count, matched, project, whitened, window_features
+from bci_online.dsp.matrices import shrunk, transformed, transposed
 from bci_online.dsp.patterns import is_sensorimotor, plausible_patterns
 from bci_online.dsp.ring import WindowRing
 
@@ -19,13 +21,17 @@ _FLOOR = 1e-6
 
 
 class CspStage(SignalStage):
-    """Its arrays, `filters` and `patterns`, are (pairs, bands, k, channels)."""
+    """Its arrays, `filters` and `patterns`, are (pairs, bands, k, channels).
+
+    `mean`, the calibration's mean row, is subtracted from the features.
+    """
 
     per_pair = True
 
     def __init__(self, spec: FrontSpec) -> None:
         super().__init__(spec)
         self._filters = self._aimed = np.ascontiguousarray(spec.stage["filters"], dtype=float)
+        self._mean = self._aimed_mean = spec.stage["mean"]
         pairs, bands, k, _ = self._filters.shape
         self._tangent, self._length = spec.setup.features.tangent, spec.setup.length
         self._count = pairs * bands * feature_count(k, self._tangent)
@@ -35,24 +41,27 @@ class CspStage(SignalStage):
         self._work = np.zeros((2, k, k))
 
     @classmethod
-    def learn(
-        cls, spec: FrontSpec, segments: Sequence[Segment], classes: int
-    ) -> dict[str, np.ndarray]:
+    def fit(cls, data: TrainingSet, like: Self | None = None) -> Self:
+        spec, features = data.spec, data.spec.setup.features
         assert spec.signal is not None
-        features, unused = spec.setup.features, spec.signal.baseline.unused
+        unused = spec.signal.baseline.unused
         reference = transformed(spec.signal.reference, referencing(unused, features.common_average))
-        inverse = power(shrunk(reference, features.shrinkage), -1.0)
-        means = [_class_mean(segments, label, inverse) for label in range(classes)]
-        k = min(features.filters, len(unused))
-        filters, patterns = [], []
-        for first, second in combinations(means, 2):
-            # The same ridge on both classes leaves their difference as it is.
-            mean = (first + second) / 2
-            ridge = shrunk(mean, features.shrinkage) - mean
-            bands = zip(first + ridge, second + ridge, strict=True)
-            filters.append(np.stack([csp(one, other, k) for one, other in bands]))
-            patterns.append(filters[-1] @ mean)
-        return {"filters": np.stack(filters), "patterns": np.stack(patterns)}
+        ridge = shrunk(reference, features.shrinkage) - reference
+        inverse = np.linalg.inv(reference + ridge)
+        means = [_class_mean(data.segments, label, inverse) for label in range(data.classes)]
+        pairs = np.array(list(combinations(means, 2)))
+        filters = csp(pairs[:, 0], pairs[:, 1], ridge, min(features.filters, len(unused)))
+        pooled = pairs.mean(axis=1)
+        patterns = filters @ pooled
+        if features.tangent:
+            filters = whitened(filters, pooled)
+            if like:  # Log-powers match as they are, since their filters come in order.
+                filters = matched(filters, like.spec.stage["filters"], pooled)
+        arrays = {"filters": filters, "patterns": patterns, "mean": np.zeros(1)}
+        uncentred = cls(replace(spec, stage=arrays))
+        mean = like.spec.stage["mean"] if like else uncentred._mean_row(data.background)
+        centre = spec.signal.centre._replace(offset=np.zeros(len(mean)))
+        return cls(replace(spec, stage=arrays | {"mean": mean}).centred(centre))
 
     def plausible(self) -> np.ndarray | None:
         keys = [channel_key(name) for name in self.spec.setup.channels]
@@ -68,24 +77,28 @@ class CspStage(SignalStage):
 
     def rows(self, segment: Segment) -> np.ndarray:
         projected = self._filters @ transposed(segment.signal)
-        return np.stack(
-            [self._features(projected, end - self._length, self._floor) for end in segment.ends]
-        )
+        rows = [self._features(projected, end - self._length, self._floor) for end in segment.ends]
+        return np.array(rows) - self._mean
 
     def aim(self, alignment: Alignment) -> None:
+        offset = alignment.recentring.centre.offset
         self._aimed = self._filters @ alignment.matrix
+        self._aimed_mean = self._mean + offset if offset.size else self._mean
         self._aimed_floor = self._floor
         if alignment.residual is not None:
             self._aimed_floor = self._floor + transformed(alignment.residual, self._filters)
 
     def features(self, ring: WindowRing) -> np.ndarray:
         project(ring.values, ring.start, self._aimed, self._projected)
-        return self._features(self._projected, 0, self._aimed_floor)
+        return self._features(self._projected, 0, self._aimed_floor) - self._aimed_mean
 
     def _features(self, projected: np.ndarray, start: int, floor: np.ndarray) -> np.ndarray:
         out = np.empty(self._count)
         window_features(projected, start, self._length, floor, self._tangent, self._work, out)
         return out
+
+    def _mean_row(self, segments: Sequence[Segment]) -> np.ndarray:
+        return np.concatenate([self.rows(segment) for segment in segments]).mean(axis=0)
 
 
 def _class_mean(segments: Sequence[Segment], label: int, inverse: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """Features that the source has already computed."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from bci_online.decoding.spec import FrontSpec
-from bci_online.decoding.stages.base import Segment, Stage
+from bci_online.decoding.stages.base import Segment, Stage, TrainingSet
 from bci_online.dsp.spectra import relative
 from bci_online.errors import BciError
 
@@ -24,10 +25,9 @@ class ReadyStage(Stage):
             )
 
     @classmethod
-    def learn(
-        cls, spec: FrontSpec, segments: Sequence[Segment], classes: int
-    ) -> dict[str, np.ndarray]:
-        return {"mean": np.concatenate([s.signal[0] for s in segments]).mean(axis=0)}
+    def fit(cls, data: TrainingSet, like: Self | None = None) -> Self:
+        mean = np.concatenate([segment.signal[0] for segment in data.segments]).mean(axis=0)
+        return like or cls(replace(data.spec, stage={"mean": mean}))
 
     def rows(self, segment: Segment) -> np.ndarray:
         return segment.signal[0, segment.ends - 1]

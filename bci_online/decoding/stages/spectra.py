@@ -1,11 +1,14 @@
 """Each electrode's relative power spectrum after a Laplacian (Sun)."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
 from bci_online.decoding.alignment import Alignment
 from bci_online.decoding.channels import channel_key
 from bci_online.decoding.spec import FrontSpec
-from bci_online.decoding.stages.base import Segment, SignalStage
+from bci_online.decoding.stages.base import Segment, SignalStage, TrainingSet
 from bci_online.dsp.montage import laplacian
 from bci_online.dsp.ring import WindowRing
 from bci_online.dsp.spectra import relative, welch, welch_basis
@@ -27,8 +30,9 @@ class SpectraStage(SignalStage):
         self._basis = welch_basis(setup.length, rate_hz, bins_hz, segment)
 
     @classmethod
-    def learn(cls, spec: FrontSpec, segments: object, classes: int) -> dict[str, np.ndarray]:
-        return {"laplacian": laplacian([channel_key(name) for name in spec.setup.channels])}
+    def fit(cls, data: TrainingSet, like: Self | None = None) -> Self:
+        keys = [channel_key(name) for name in data.spec.setup.channels]
+        return like or cls(replace(data.spec, stage={"laplacian": laplacian(keys)}))
 
     def rows(self, segment: Segment) -> np.ndarray:
         signal, length = segment.signal[0] @ self._laplacian.T, self.spec.setup.length
