@@ -62,11 +62,21 @@ class Cues(Section):
     window: Interval = (0.5, 4.0)
     end: Markers = []
     rest: Name | None = None
+    #: For evoked potentials, where the classes are buttons and their markers are stimuli: the
+    #: markers that announce each button as the one to attend, or the one that always is.
+    targets: dict[Name, Markers] = {}
+    target: Name | None = None
+    repetitions: int = Field(default=5, ge=1, le=100)
 
     @model_validator(mode="after")
-    def _rest_is_a_class(self) -> Self:
-        if self.rest is not None and self.rest not in self.classes:
-            raise ValueError(f"rest = {self.rest!r} must be one of the classes")
+    def _names_are_classes(self) -> Self:
+        for key, name in (("rest", self.rest), ("target", self.target)):
+            if name is not None and name not in self.classes:
+                raise ValueError(f"{key} = {name!r} must be one of the classes")
+        if unknown := self.targets.keys() - self.classes.keys():
+            raise ValueError(f"targets names {min(unknown)!r}, which is not one of the classes")
+        if self.target and self.targets:
+            raise ValueError("give target or targets, not both")
         return self
 
 
@@ -75,13 +85,20 @@ _FEATURE_KEYS = {
     "csp": (*_SIGNAL_KEYS, "filters", "shrinkage", "tangent", "plausible"),
     "spectra": _SIGNAL_KEYS,
     "ready": ("electrodes",),
+    "evoked": (*_SIGNAL_KEYS, "significance", "reject", "reject_uv"),
 }
+_FEATURE_DEFAULTS: dict[str, dict[str, Any]] = {
+    "spectra": {"bands_hz": [(8.0, 30.0)]},
+    "evoked": {"bands_hz": [(0.5, 10.0)], "window_s": 0.25},
+}
+_EPOCH_S = (0.1, 0.7)
+_LONGEST_EPOCH_S = 2.0
 
 
 class Features(Section):
     """Fixed when a model is fitted, and stored in it."""
 
-    kind: Literal["csp", "spectra", "ready"] = "csp"
+    kind: Literal["csp", "spectra", "ready", "evoked"] = "csp"
     bands_hz: list[Band] = Field(
         default=[(7.0, 11.0), (10.0, 14.0), (14.0, 20.0), (20.0, 30.0)], min_length=1, max_length=12
     )
@@ -94,12 +111,15 @@ class Features(Section):
     tangent: bool = True
     plausible: list[Name] = []
     electrodes: int | None = Field(default=None, ge=1, le=limits.CHANNELS)
+    significance: float = Field(default=0.05, gt=0, le=1)
+    reject: float = Field(default=4.0, gt=1)
+    reject_uv: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_kind(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("kind") == "spectra":
-            return {"bands_hz": [(8.0, 30.0)], **given}
+        if isinstance(given, dict):
+            return _FEATURE_DEFAULTS.get(str(given.get("kind")), {}) | given
         return given
 
     @model_validator(mode="after")
@@ -112,6 +132,8 @@ class Features(Section):
                 raise ValueError(f"{key} has no effect with kind = {self.kind!r}; remove it")
         if self.kind == "spectra" and len(self.bands_hz) > 1:
             raise ValueError("spectra take one band, which is cut into 2 Hz bins")
+        if self.kind == "evoked" and len(self.bands_hz) > 1:
+            raise ValueError("evoked potentials take one band")
         return self
 
 
@@ -132,6 +154,10 @@ class Classifier(Section):
     options: dict[str, JsonValue] = {}
 
 
+class Tuning(Section):
+    enabled: bool = False
+
+
 class Recalibration(Section):
     trials: int | None = Field(default=None, ge=1)
     until_settled: bool = False
@@ -148,6 +174,7 @@ class Schedule(Section):
     trials_per_class: int = Field(default=20, ge=1, le=1000)
     fixation_s: Seconds = 2.0
     rest_s: Interval = (1.5, 2.5)
+    flash_interval_s: float = Field(default=0.2, ge=0.05, le=10)
 
 
 class Output(Section):
@@ -192,6 +219,7 @@ class Config(Section):
     recentring: Recentring = Recentring()
     health: Health = Health()
     classifier: Classifier = Classifier()
+    tuning: Tuning = Tuning()
     recalibration: Recalibration = Recalibration()
     evidence: Evidence = Evidence()
     schedule: Schedule = Schedule()
@@ -209,11 +237,38 @@ class Config(Section):
         """The evidence at which each class fires. Rest never does, and has none."""
         chance = 1 / len(self.classes)
         default, given = round(chance + 0.4 * (1 - chance), 3), self.evidence.threshold
+        if self.features.kind == "evoked":  # A posterior, which is surer than a leaky average.
+            default = round(chance + 0.7 * (1 - chance), 3)
         return {
             name: given.get(name, default) if isinstance(given, dict) else given or default
             for name in self.classes
             if name != self.cues.rest
         }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _epoch_by_default(cls, given: Any) -> Any:
+        match given:
+            case {"features": {"kind": "evoked"}, "cues": dict(cues)}:
+                return given | {"cues": {"window": _EPOCH_S} | cues}
+        return given
+
+    @model_validator(mode="after")
+    def _sections_suit_the_features(self) -> Self:
+        kind = self.features.kind
+        if self.tuning.enabled and kind != "csp":
+            raise ValueError(f'tuning is for features.kind = "csp", not {kind!r}; turn it off')
+        if kind != "evoked":
+            for key in ("targets", "target", "repetitions"):
+                if getattr(self.cues, key) != Cues.model_fields[key].default:
+                    raise ValueError(f'cues.{key} needs features.kind = "evoked"')
+            return self
+        if self.cues.window[1] > _LONGEST_EPOCH_S:
+            raise ValueError(f"cues.window is the epoch, and must end by {_LONGEST_EPOCH_S:g} s")
+        for key in ("time_constant_s", "ignore_below", "refractory_s"):
+            if getattr(self.evidence, key) != Evidence.model_fields[key].default:
+                raise ValueError(f"evidence.{key} has no effect on evoked potentials; remove it")
+        return self
 
     @model_validator(mode="after")
     def _thresholds_can_work(self) -> Self:
