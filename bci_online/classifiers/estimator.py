@@ -68,6 +68,9 @@ class Estimator(ABC):
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         return self.posterior(self.scores(X))
 
+    def predict_one(self, row: np.ndarray, temperature: float) -> list[float]:
+        return self.posterior(self.model_.scores(row[np.newaxis]) / temperature)[0].tolist()
+
     def predict(self, X: ArrayLike) -> np.ndarray:
         winners = self.predict_proba(X).argmax(axis=1)
         return self.classes_[winners]

@@ -50,13 +50,18 @@ class Discriminant(Learner):
         within = pooled(first, second)
         # A feature that varies only between the classes is the best there is, not a constant.
         variance = within.diagonal() + _RIDGE * difference * difference
-        sd = np.sqrt(variance if self.standardise else np.full(len(variance), variance.mean()))
-        units = np.divide(1.0, sd, out=np.zeros(len(sd)), where=sd > 0)
-        within *= units[:, None] * units
-        intensity = max(self._intensity(within, first, second), _RIDGE)
-        within *= 1 - intensity
-        within.flat[:: len(sd) + 1] += intensity
-        return np.linalg.solve(within, difference * units) * units, units
+        if self.standardise:
+            units = np.divide(
+                1.0, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0
+            )
+            within *= units[:, None] * units
+            target = 1.0
+        else:
+            units, target = np.ones(len(variance)), float(variance.mean()) or 1.0
+        # Shrinking, as (Σ + target·ρ/(1 − ρ)·I)·(1 − ρ), takes no pass over the whole matrix.
+        kept = min(max(1 - self._intensity(within, first, second), _RIDGE), 1 - _RIDGE)
+        within.flat[:: len(units) + 1] += target * (1 - kept) / kept
+        return np.linalg.solve(within, difference * units) * units / kept, units
 
     def _variance(self, part: Moments, w: np.ndarray, units: np.ndarray) -> float:
         """wᵀΣw under the class's own shrunk covariance."""

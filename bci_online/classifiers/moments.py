@@ -74,7 +74,10 @@ class Moments:
 def pooled(first: Moments, second: Moments) -> np.ndarray:
     """The (d, d) covariance within two classes, weighted by their counts."""
     share = second.count / (first.count + second.count)
-    return (1 - share) * first.covariance + share * second.covariance
+    within = second.covariance - first.covariance
+    within *= share
+    within += first.covariance
+    return within
 
 
 def oas(covariance: np.ndarray, samples: float) -> float:

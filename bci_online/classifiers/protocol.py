@@ -53,6 +53,9 @@ class Classifier(Protocol):
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """The same as `posterior(scores(X))`."""
 
+    def predict_one(self, row: np.ndarray, temperature: float) -> list[float]:
+        """`posterior(scores / temperature)` for one row, (columns,), as quickly as can be."""
+
     def predict(self, X: ArrayLike) -> np.ndarray:
         """(n,) most probable labels."""
 

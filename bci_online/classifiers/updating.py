@@ -139,6 +139,14 @@ class Updating(Estimator):
         layout = self._layout
         return Pairwise.read(layout, stored, lambda pair: self._learner().read(pair, layout.width))
 
+    def predict_one(self, row: np.ndarray, temperature: float) -> list[float]:
+        learners = self.model_.models
+        if len(learners) > 1 or type(line := learners[0].line) is not Line:
+            return super().predict_one(row, temperature)
+        # Once in 62 ms, with cold caches, each kind of numpy call costs tens of microseconds.
+        half = 0.5 * math.tanh((float(row.dot(line.weights)) - line.threshold) / temperature / 2)
+        return [0.5 - half, 0.5 + half]
+
     def begin_recalibration(self) -> None:
         self._require_fit()
         for learner in self.model_.models:
