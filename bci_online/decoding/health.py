@@ -12,6 +12,7 @@ from bci_online.dsp.quality import FAST, HUM, OK
 _FAULTS = (Fault.NONE, Fault.NAN, Fault.FLAT, Fault.CLIPPED, Fault.ARTIFACT)
 _LEVEL_HOPS = 4
 _PATIENCE_HOPS = 6
+_OPENING_HOPS = 24
 
 
 def health_filters(rate_hz: float) -> list[np.ndarray]:
@@ -48,7 +49,8 @@ class Health:
         self._typical = np.zeros((3, channels))
         self._limits = np.full((3, channels), np.inf)
         self._max_jump = np.full(channels, np.inf)
-        self._gain = np.ones(2)
+        self._common, self._own = np.ones(2), np.ones((2, channels))
+        self._opening_until = 0
         self._last = np.zeros(channels)
         self._powers = np.zeros((_LEVEL_HOPS, 3, channels))
         self._rails = np.full((span, 2, channels), -np.inf)
@@ -80,9 +82,13 @@ class Health:
         if self.scale is None and self._hops >= 2 * _LEVEL_HOPS:
             self._find_scale()
         quality.find_trouble(
-            self.levels, self._typical, self._limits, self._gain,
+            self.levels, self._typical, self._limits, self._common, self._own,
             self.broken, self._clipped, self._trouble,
         )  # fmt: skip
+        opening = self._hops < self._opening_until
+        quality.follow_levels(
+            self.levels, self._typical, self._trouble, opening, self._common, self._own
+        )
         quality.find_hum(self.levels, self._typical, self._hum, self._humming)
         passing, bad, changed = quality.track_trouble(
             self._trouble, self._humming, self.unused, self._span, _PATIENCE_HOPS,
@@ -91,6 +97,8 @@ class Health:
         if changed:
             self.bad = self.unused | ((self.states != OK) & (self.states != HUM))
         if bad > self._most_bad:
+            if self.scale not in (None, 1.0):  # Loud noise at the start may have misled us.
+                self._find_scale()
             return Fault.ELECTRODES
         return _FAULTS[passing] or (Fault.SCALE if self.scale is None else Fault.NONE)
 
@@ -99,7 +107,7 @@ class Health:
         return self._streak > 0
 
     def _find_scale(self) -> None:
-        """Settle the unit once, from signal that looks like the calibration's in some unit."""
+        """Settle the unit, from signal that looks like the calibration's in some unit."""
         assert self._baseline is not None
         typical = self._baseline.typical
         sound = self._powers[:, FAST].all(axis=0) & ~self.unused
@@ -107,9 +115,10 @@ class Health:
             return
         ratio = math.sqrt(np.median(self.levels[FAST, sound] / typical[FAST, sound]))
         scale = unit_factor(ratio)
-        if 0.1 < ratio * scale < 10:
+        if 0.07 < ratio * scale < 14 and scale > (self.scale or 0.0):
             self.scale = scale
             self._typical = typical / scale**2
             self._limits = self._baseline.limits * (self._tolerance / scale) ** 2
             self._max_jump = 40 * np.sqrt(self._limits.sum(axis=0))
-            self._gain[:] = 1.0
+            self._common[:], self._own[:] = 1.0, 1.0
+            self._opening_until = self._hops + _OPENING_HOPS

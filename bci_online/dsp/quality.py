@@ -9,6 +9,8 @@ OK, NAN, FLAT, CLIPPED, NOISY, HUM = range(6)
 SLOW, FAST, MAINS = range(3)
 
 _LARGEST_SAMPLE = 1e15
+#: In power, against the calibration: a dead input's hiss, and how far the limits may follow.
+_QUIETEST, _LOUDEST_CAP, _LOUDEST_ELECTRODE = 1e-3, 64.0, 9.0
 
 
 @kernel
@@ -105,34 +107,62 @@ def measure_levels(
 
 
 @kernel
+def follow_levels(
+    levels: np.ndarray,
+    typical: np.ndarray,
+    trouble: np.ndarray,
+    opening: bool,
+    common: np.ndarray,
+    own: np.ndarray,
+) -> None:
+    """Running medians of today's levels over the typical ones: `common`, (2,), times `own`.
+
+    The cap as a whole is followed quickly while a stream is `opening`. After that a channel in
+    trouble counts for nothing, so that lasting noise never becomes the new normal.
+    """
+    for row in (SLOW, FAST):
+        votes = 0
+        for c in range(len(trouble)):
+            usual = common[row] * typical[row, c]
+            if trouble[c] == OK or (opening and trouble[c] == NOISY):
+                votes += 1 if levels[row, c] > usual else -1
+            if trouble[c] == OK:
+                step = 1.01 if levels[row, c] > own[row, c] * usual else 0.99
+                own[row, c] = min(max(own[row, c] * step, 1.0), _LOUDEST_ELECTRODE)
+        step = (1.25 if opening else 1.01) ** np.sign(votes)
+        common[row] = min(max(common[row] * step, 1.0), _LOUDEST_CAP)
+
+
+@kernel
 def find_trouble(
     levels: np.ndarray,
     typical: np.ndarray,
     limits: np.ndarray,
-    gain: np.ndarray,
+    common: np.ndarray,
+    own: np.ndarray,
     broken: np.ndarray,
     clipped: np.ndarray,
     trouble: np.ndarray,
 ) -> None:
-    """Each channel's worst fault in this hop, into `trouble`.
+    """Each channel's worst fault in this hop, into `trouble`. See `follow_levels` for the gains.
 
-    `gain` follows the median channel's level over its typical one, so that a day on which all
-    electrodes are up to three times louder is not one long artifact.
+    A blink reaches several electrodes. A slow wave on one alone must be twice as high to count.
     """
-    channels = levels.shape[1]
-    for row in (SLOW, FAST):
-        louder = 0
-        for c in range(channels):
-            louder += levels[row, c] > gain[row] * typical[row, c]
-        gain[row] = min(max(gain[row] * (1.01 if 2 * louder > channels else 0.99), 1.0), 9.0)
-    for c in range(channels):
+    swaying = 0
+    for c in range(len(trouble)):
+        swaying += levels[SLOW, c] > common[SLOW] * own[SLOW, c] * limits[SLOW, c]
+    slow_gain = common[SLOW] * (4.0 if swaying == 1 else 1.0)
+    for c in range(len(trouble)):
+        slow, fast = levels[SLOW, c], levels[FAST, c]
         if clipped[c] and broken[c] != NAN:
             trouble[c] = CLIPPED
         elif broken[c]:
             trouble[c] = broken[c]
+        elif slow < typical[SLOW, c] and fast < _QUIETEST * typical[FAST, c]:
+            trouble[c] = FLAT
         elif (
-            levels[SLOW, c] > gain[SLOW] * limits[SLOW, c]
-            or levels[FAST, c] > gain[FAST] * limits[FAST, c]
+            slow > slow_gain * own[SLOW, c] * limits[SLOW, c]
+            or fast > common[FAST] * own[FAST, c] * limits[FAST, c]
         ):
             trouble[c] = NOISY
         else:
