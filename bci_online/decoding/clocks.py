@@ -1,5 +1,7 @@
 """Put the stamps of the signal and of its cues on the local clock, or say that it can't be done."""
 
+import math
+
 import numpy as np
 
 from bci_online.decoding.timing import JUMP_S
@@ -7,7 +9,12 @@ from bci_online.decoding.timing import JUMP_S
 #: A new stream whose stamps are this far from the local clock is on a clock of its own.
 _FOREIGN_S = 30.0
 _LATEST_CUE_S = 10.0
-_FASTEST_DRIFT = 5e-4
+#: Cues on the local clock may be sent well ahead of their time, as a fast replay does.
+_EARLIEST_CUE_S = 3600.0
+_FASTEST_DRIFT = 1e-3
+#: Stamps on the local clock are left exactly as they are until they have drifted this far.
+_LEAST_DRIFT_S = 0.05
+_REVIEW_S = 2.0
 
 
 class Clocks:
@@ -20,26 +27,39 @@ class Clocks:
         self._period_s = 1 / rate_hz
         self._last: float | None = None
         self._age_s = 0.0
+        self._drift = 0.0
+        self._review_at = self._usual_age_s = math.nan
+        self._youngest_s, self._oldest_s = math.inf, -math.inf
+        self._lead_s = math.inf
+
+    @property
+    def source_t(self) -> float:
+        """The latest sample's stamp, as its source gave it."""
+        return self._last or 0.0
 
     def align(self, stamps: np.ndarray, now: float) -> None:
         """Move a chunk's stamps, which were received at `now`, onto the local clock in place."""
+        if not abs(stamps.sum()) < 1e18:
+            stamps[~(np.abs(stamps) < 1e14)] = 0.0
         newest, span_s = float(stamps[-1]), len(stamps) * self._period_s
         done = 0
         if self._last is None:
             self.offset_s = self._choose(newest, now, _FOREIGN_S, (0.0, self._unix_offset_s))
-        elif not abs(newest - self._last - span_s) < JUMP_S + span_s:
-            np.nan_to_num(stamps, copy=False, nan=0.0, posinf=0.0, neginf=0.0)
+            self._review_at = now + _REVIEW_S
+        elif abs(newest - self._last - span_s) > JUMP_S:
             steps = np.diff(stamps, prepend=self._last)
-            done, newest = int(np.argmax(np.abs(steps))), float(stamps[-1])
+            done = int(np.argmax(np.abs(steps)))
             stamps[:done] += self.offset_s
-            self._jump(newest, now, forward=bool(steps[done] > 0))
-        elif self.offset_s and abs(self._age_s) < JUMP_S:
-            # Two clocks drift apart. Nothing arrives before it is stamped, so follow the least age.
-            step_s = _FASTEST_DRIFT * span_s
-            self.offset_s += step_s if self._age_s > 0 else -step_s
+            if abs(steps[done] - self._period_s) > JUMP_S:
+                self._jump(newest, now, forward=bool(steps[done] > 0))
+        self.offset_s += self._drift * span_s
         if self.offset_s:
             stamps[done:] += self.offset_s
         self._last, self._age_s = newest, now - newest - self.offset_s
+        self._youngest_s = min(self._youngest_s, self._age_s)
+        self._oldest_s = max(self._oldest_s, self._age_s)
+        if now >= self._review_at:
+            self._review(now)
 
     def cue_time(self, stamp: float, now: float) -> float | None:
         """A cue's local time; None if no clock puts it near the signal, or two of them could."""
@@ -48,14 +68,31 @@ class Clocks:
             (
                 stamp + offset_s
                 for offset_s in (self.offset_s, 0.0, self._unix_offset_s)
-                if -_LATEST_CUE_S < stamp + offset_s - now < ahead_s + _ahead_limit(offset_s)
+                if -_LATEST_CUE_S
+                < stamp + offset_s - now
+                < ahead_s + (_LATEST_CUE_S if offset_s else _EARLIEST_CUE_S)
             ),
             key=lambda t: abs(t - now),
         )
         if not fits:
             return None
-        agreed = max(fits) - min(fits) < JUMP_S
-        return fits[0] if agreed or abs(fits[0] - now) < JUMP_S else None
+        is_now = abs(fits[0] - now) < JUMP_S
+        if is_now and min(ahead_s, self._lead_s) > 2 * JUMP_S:
+            return None  # The signal's stamps are ahead: is this cue late, or on another clock?
+        return fits[0] if is_now or max(fits) - min(fits) < JUMP_S else None
+
+    def _review(self, now: float) -> None:
+        """Follow a clock that drifts, as one does that counts samples at 499.83 Hz for 500.
+
+        Nothing arrives before it is stamped, so the least age shows the clock and not the network.
+        """
+        if math.isnan(self._usual_age_s) and abs(self._youngest_s) < JUMP_S:
+            self._usual_age_s = self._youngest_s
+        error_s = self._youngest_s - self._usual_age_s
+        follows = (0.0 if self.offset_s else _LEAST_DRIFT_S) < abs(error_s) < JUMP_S
+        drift = min(max(error_s / (4 * _REVIEW_S), -_FASTEST_DRIFT), _FASTEST_DRIFT)
+        self._drift, self._lead_s = drift if follows else 0.0, -self._oldest_s
+        self._youngest_s, self._oldest_s, self._review_at = math.inf, -math.inf, now + _REVIEW_S
 
     def _jump(self, newest: float, now: float, forward: bool) -> None:
         """After a jump in the stamps: were samples lost, or was the source's clock set?"""
@@ -71,8 +108,3 @@ class Clocks:
     @staticmethod
     def _choose(stamp: float, now: float, within_s: float, offsets_s: tuple[float, ...]) -> float:
         return next((o for o in offsets_s if abs(now - stamp - o) < within_s), now - stamp)
-
-
-def _ahead_limit(offset_s: float) -> float:
-    """Cues on the local clock may be sent well ahead of their time, as a fast replay does."""
-    return _LATEST_CUE_S if offset_s else 3600.0

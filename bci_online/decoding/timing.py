@@ -1,7 +1,6 @@
 """Lost samples and a wrong sampling rate, as the stamps show them."""
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -14,6 +13,10 @@ RATE_TOLERANCE = 0.1
 JUMP_S = 0.25
 _LEAST_JITTERY_GAP_S = 0.05
 _JITTER_MEMORY_S = 30.0
+_LEARNING_S = 0.5
+#: The rate is judged between three stretches, each as long as the longest burst of stamps.
+_STRETCH_HOPS, _APART_HOPS = 5, 8
+_MOST_SLIP_S = RATE_TOLERANCE * _APART_HOPS / FRAME_RATE_HZ
 
 
 class Timing:
@@ -24,38 +27,27 @@ class Timing:
         self.lost_samples = 0
         #: Whether the last hop held a gap.
         self.broke = False
-        self._period_s = 1 / rate_hz
         self.span = span
+        self._period_s = 1 / rate_hz
         self._since = math.inf
-        self._state = np.array([np.nan, 0.0, 0.0])
         self._samples = 0
-        self._marks: deque[tuple[int, float]] = deque(maxlen=FRAME_RATE_HZ + 1)
+        self._state = np.array([np.nan, 0.0, 0.0, 0.0])
+        self._lags_s = np.full(2 * _APART_HOPS + _STRETCH_HOPS, np.nan)
 
     def check(self, stamps: np.ndarray) -> Fault:
         """Take one hop's stamps."""
-        if not self._marks:
-            self._marks.append((1, stamps[0]))
-        learning = self._samples * self._period_s < 0.5
-        gaps, lost_s = _find_gaps(stamps, self._period_s, learning, self._state)
+        elapsed_s = self._samples * self._period_s
+        gaps, lost_s = _find_gaps(stamps, self._period_s, elapsed_s < _LEARNING_S, self._state)
         self._samples += len(stamps)
-        self._marks.append((self._samples, float(stamps[-1])))
         self.broke = gaps > 0
         self._since = 0 if gaps else self._since + 1
-        if self._rate_is_wrong():
+        if _rate_is_wrong(stamps, self._period_s, elapsed_s, self._lags_s):
+            self._since = min(self._since, self.span // 2)  # The window still holds some of it.
             return Fault.RATE
         if gaps:
             self.gaps += gaps
             self.lost_samples += round(lost_s / self._period_s)
         return Fault.GAP if self._since < self.span else Fault.NONE
-
-    def _rate_is_wrong(self) -> bool:
-        """Both halves of the last second must agree, which one gap or hiccup cannot bring about."""
-        if len(self._marks) < FRAME_RATE_HZ:
-            return False
-        (n0, t0), (n1, t1), (n2, t2) = self._marks[0], self._marks[-9], self._marks[-1]
-        early = (t1 - t0) / ((n1 - n0) * self._period_s) - 1
-        late = (t2 - t1) / ((n2 - n1) * self._period_s) - 1
-        return min(early, late) > RATE_TOLERANCE or max(early, late) < -RATE_TOLERANCE
 
 
 @kernel
@@ -65,25 +57,46 @@ def _find_gaps(
     """Count steps that jitter cannot explain, and the time lost in them.
 
     Losses only ever push stamps later, so stamps that come early measure the jitter. Exact stamps
-    show the loss of a single sample.
+    show the loss of a single sample, as a step of a whole number of periods.
     """
-    last, early_s, jitter_s = state[0], state[1], state[2]
+    last, early_s, late_s, jitter_s = state[0], state[1], state[2], state[3]
     gaps, lost_s = 0, 0.0
     for stamp in stamps:
         error_s, last = stamp - last - period_s, stamp
-        allowed_s = period_s / 2
+        late_s = late_s + error_s if error_s > RATE_TOLERANCE * period_s else 0.0
+        early_s = early_s - error_s if -JUMP_S <= error_s < -period_s / 100 else 0.0
+        jitter_s = max(jitter_s * (1 - period_s / _JITTER_MEMORY_S), min(early_s, JUMP_S))
+        allowed_s = min(max(period_s / 2 + 3 * jitter_s, _LEAST_JITTERY_GAP_S), JUMP_S)
+        is_loss = False
         if learning:
             allowed_s = JUMP_S
-        elif jitter_s > period_s / 20:
-            allowed_s = min(max(allowed_s + 3 * jitter_s, _LEAST_JITTERY_GAP_S), JUMP_S)
-        jitter_s *= 1 - period_s / _JITTER_MEMORY_S
-        if error_s > allowed_s or error_s < -JUMP_S:
+        elif error_s > period_s / 2 and jitter_s < period_s / 100:
+            is_loss = abs((error_s / period_s + 0.5) % 1 - 0.5) < 0.05
+        if is_loss or late_s > allowed_s or error_s < -JUMP_S:
             gaps += 1
-            lost_s += min(max(error_s, 0.0), 1e6)
-        elif error_s < -period_s / 100:
-            early_s -= error_s
-            jitter_s = max(jitter_s, early_s)
-        else:
-            early_s = 0.0
-    state[0], state[1], state[2] = last, early_s, jitter_s
+            lost_s += min(late_s, 1e6)
+            late_s = 0.0
+    state[0], state[1], state[2], state[3] = last, early_s, late_s, jitter_s
     return gaps, lost_s
+
+
+@kernel
+def _rate_is_wrong(
+    stamps: np.ndarray, period_s: float, elapsed_s: float, lags_s: np.ndarray
+) -> bool:
+    """Whether the stamps keep slipping against the count of samples. One gap slips only once.
+
+    `lags_s` holds each recent hop's least lag, which bursts and jitter leave alone.
+    """
+    for hop in range(len(lags_s) - 1):
+        lags_s[hop] = lags_s[hop + 1]
+    least_s = np.inf
+    for i in range(len(stamps)):
+        least_s = min(least_s, stamps[i] - elapsed_s - i * period_s)
+    lags_s[-1] = least_s
+    if np.isnan(lags_s[0]):
+        return False
+    middle_s = lags_s[_APART_HOPS : _APART_HOPS + _STRETCH_HOPS].min()
+    first_s, second_s = middle_s - lags_s[:_STRETCH_HOPS].min(), lags_s[-_STRETCH_HOPS:].min()
+    second_s -= middle_s
+    return min(first_s, second_s) > _MOST_SLIP_S or max(first_s, second_s) < -_MOST_SLIP_S
