@@ -4,6 +4,7 @@ import json
 import re
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -96,6 +97,7 @@ class _Connection:
     def _connect(self, kind: int, endpoint: str) -> Any:
         socket = self._context.instance().socket(kind)
         socket.linger, socket.ipv6 = 0, "[" in endpoint
+        socket.sndtimeo = 1000  # Once its key has been refused, a send would block for ever.
         # A host that vanished sends no goodbye; only a heartbeat makes ZeroMQ connect again.
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 2, 1
         if self._keys:
@@ -165,11 +167,11 @@ class Client(_Connection):
     def control(self, op: str, **arguments: Any) -> dict[str, Any]:
         """The daemon's reply. Raises BciError if it refuses. `label` stands for "class"."""
         # A socket for each request: one that timed out must not be delivered to a later daemon.
-        with self._connect(zmq.REQ, self._control) as socket:
+        with self._connect(zmq.REQ, self._control) as socket, suppress(zmq.Again):
             socket.send(_request(op, arguments))
-            if not socket.poll(1000 * self._timeout_s):
-                raise self._silent(self._control)
-            return _reply(socket.recv())
+            if socket.poll(1000 * self._timeout_s):
+                return _reply(socket.recv())
+        raise self._silent(self._control)
 
     def status(self) -> Status:
         return Status.model_validate(self.control("status"))
@@ -198,11 +200,11 @@ class AsyncClient(_Connection):
         return message
 
     async def control(self, op: str, **arguments: Any) -> dict[str, Any]:
-        with self._connect(zmq.REQ, self._control) as socket:
+        with self._connect(zmq.REQ, self._control) as socket, suppress(zmq.Again):
             await socket.send(_request(op, arguments))
-            if not await socket.poll(1000 * self._timeout_s):
-                raise self._silent(self._control)
-            return _reply(await socket.recv())
+            if await socket.poll(1000 * self._timeout_s):
+                return _reply(await socket.recv())
+        raise self._silent(self._control)
 
     async def status(self) -> Status:
         return Status.model_validate(await self.control("status"))

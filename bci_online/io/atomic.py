@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -19,3 +20,16 @@ def write_atomically(path: Path, data: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    with suppress(OSError):  # So that the name outlives a power cut. Windows has no such call.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Of writes that were cut short. Nothing else may be writing to `folder`."""
+    for leftover in folder.glob(f".*{PARTIAL}"):
+        with suppress(OSError):
+            leftover.unlink()

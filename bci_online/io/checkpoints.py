@@ -8,7 +8,7 @@ from pathlib import Path
 from bci_online.decoding.model import Model
 from bci_online.dsp.recentring import SESSION_BREAK_S
 from bci_online.errors import BciError
-from bci_online.io.atomic import PARTIAL, write_atomically
+from bci_online.io.atomic import remove_leftovers, write_atomically
 from bci_online.io.model_file import encode_model, load_model
 
 _NAME = re.compile(r"(\d+)-([0-9a-f]+)\.npz")
@@ -28,11 +28,10 @@ class Resumed:
 class Checkpoints:
     def __init__(self, folder: Path, keep_models: int) -> None:
         self._folder, self._keep_models = folder, keep_models
-        folder.mkdir(mode=0o700, exist_ok=True)
-        for leftover in folder.glob(f".*{PARTIAL}"):
-            leftover.unlink()
+        remove_leftovers(folder)
 
     def save(self, model: Model) -> None:
+        self._folder.mkdir(mode=0o700, exist_ok=True)
         number = max((number for number, _, _ in self._listed()), default=0) + 1
         write_atomically(self._folder / f"{number:06d}-{model.id}.npz", encode_model(model))
         copies: dict[str, int] = {}
@@ -64,5 +63,5 @@ class Checkpoints:
 
     def _listed(self) -> list[tuple[int, str, Path]]:
         """Number, model id and path of each checkpoint, newest first."""
-        matches = ((_NAME.fullmatch(path.name), path) for path in self._folder.iterdir())
+        matches = ((_NAME.fullmatch(path.name), path) for path in self._folder.glob("*.npz"))
         return sorted(((int(m[1]), m[2], path) for m, path in matches if m), reverse=True)

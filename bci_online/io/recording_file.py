@@ -15,6 +15,7 @@ import numpy as np
 from bci_online.config import Config
 from bci_online.decoding.recording import Layout, Marker
 from bci_online.io import xdf_writer as xdf
+from bci_online.io.atomic import remove_leftovers, write_atomically
 from bci_online.io.journal import JOURNAL_TYPE, Entry
 
 _SIGNAL = 1
@@ -27,6 +28,7 @@ _TEXT_TYPES = {
 }
 _TEXT_LAYOUT = Layout(0.0, ("text",), ("",), ("",))
 _RETRY_S = 5.0
+_NAMES = "????-??-??_??-??-??-??????.xdf"
 
 
 @dataclass
@@ -65,7 +67,12 @@ class RecordingFile:
                 raise OSError(0, f"the disk is nearly full, with {free_mb:.0f} MB free")
             if len(batch.stamps) and self._whole_bytes > storage.rotate_mb * 1e6:
                 self.close()
-            self._write(self._start(batch) + self._chunks(batch))
+            if self._file:
+                self._write(self._chunks(batch))
+            elif len(batch.stamps):
+                self._start(batch)
+            else:
+                return
             self.problem = None
         except OSError as error:
             self.problem = (
@@ -77,20 +84,26 @@ class RecordingFile:
     def close(self) -> None:
         if self._file:
             with suppress(OSError), self._file as file:
-                file.seek(self._whole_bytes)
-                file.truncate()  # A full disk may have taken half a chunk.
-                self._write(b"".join(xdf.stream_footer(i, *s) for i, s in self._spans.items()))
+                file.truncate(self._whole_bytes)  # A full disk may have taken half a chunk.
+                try:
+                    if not self.problem:
+                        spans = self._spans.items()
+                        self._write(b"".join(xdf.stream_footer(i, *span) for i, span in spans))
+                finally:
+                    file.truncate(self._whole_bytes)
         self._file, self.name, self._whole_bytes, self._spans = None, None, 0, {}
 
-    def _start(self, batch: Batch) -> bytes:
-        """If no file is open, open one and return its headers."""
-        if self._file:
-            return b""
+    def _start(self, batch: Batch) -> None:
+        """A file appears with its headers and first samples, or not at all."""
         now = datetime.now().astimezone()
         path = self._folder / f"{now:%Y-%m-%d_%H-%M-%S-%f}.xdf"
-        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-        self._file, self.name = os.fdopen(os.open(path, flags, 0o600), "wb", buffering=0), path.name
-        t = batch.stamps[0] if len(batch.stamps) else 0.0
+        data = self._headers(batch, now) + self._chunks(batch)
+        write_atomically(path, data)
+        self._file = path.open("ab", buffering=0)
+        self.name, self._whole_bytes = path.name, len(data)
+
+    def _headers(self, batch: Batch, now: datetime) -> bytes:
+        t = batch.stamps[0]
         part = Entry(event="part", sample=batch.first_sample, run=self._run, stream=self._stream)
         batch.texts[JOURNAL].insert(0, Marker(t, part.model_dump_json(exclude_none=True)))
         names = {**_TEXT_TYPES, CUES: self._config.cues.stream or "Cues"}
@@ -129,3 +142,20 @@ class RecordingFile:
         while left:
             left = left[self._file.write(left) :]
         self._whole_bytes += len(data)
+
+
+def mend_newest(folder: Path) -> None:
+    """Cut off the half chunk that a killed daemon may have left, for the sake of other readers."""
+    remove_leftovers(folder)
+    with suppress(OSError, ValueError):
+        newest = max(folder.glob(_NAMES), key=lambda path: path.stat().st_mtime)
+        with newest.open("r+b") as file:
+            size, whole = file.seek(0, os.SEEK_END), len(xdf.MAGIC)
+            while whole < size:
+                file.seek(whole)
+                width, *rest = file.read(9)
+                if width not in (1, 4, 8):
+                    return  # This is other damage, and what follows it may be worth having.
+                if (end := whole + 1 + width + int.from_bytes(rest[:width], "little")) > size:
+                    file.truncate(whole)
+                whole = end

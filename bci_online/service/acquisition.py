@@ -22,7 +22,7 @@ from bci_online.service.cue_listener import CueListener
 from bci_online.service.lifeline import Lifeline
 from bci_online.service.link import Uplink
 from bci_online.service.packets import Kind, Packet
-from bci_online.service.payloads import SourceState, pack_centre, pack_connected
+from bci_online.service.payloads import SourceState, pack_centre
 from bci_online.service.stream import Stream
 from bci_online.service.warm_up import warm_up
 
@@ -77,6 +77,7 @@ class Acquisition:
                 info, self._state.problem = None, str(error)
                 time.sleep(_LOOK_S)
             if self._stream:
+                self._finder.close()
                 self._stream.flush()
                 self._state, self._stream = self._stream.closed(self._state), None
                 self._link.send(Packet(Kind.DISCONNECTED))
@@ -88,7 +89,6 @@ class Acquisition:
         self._lifeline.beat()
         inlet.open()
         self._stream, self._cues.clocks = stream, stream.clocks
-        self._link.send(pack_connected(inlet.layout, inlet.summary.format))
         self._state.problem = f"{self._name} was found, but has sent nothing yet."
         heard_at, silent = time.monotonic(), False
         patience_s = max(_SILENT_S, 2 / (inlet.layout.rate_hz or FRAME_RATE_HZ))
@@ -103,9 +103,11 @@ class Acquisition:
             elif time.monotonic() - heard_at > patience_s:
                 silent = True
                 self._state.problem = self._state.problem or f"{self._name} has stopped sending."
-                with suppress(BciError):
+                try:
                     if (info := self._finder.find()) and info.uid() != inlet.summary.uid:
                         return info
+                except BciError as error:
+                    self._state.problem = f"{self._name} is silent. {error}"
         return None
 
     def _turns(self) -> Iterator[None]:
@@ -120,25 +122,25 @@ class Acquisition:
     def _obey(self, order: Packet | None) -> None:
         if order is None:
             raise ConnectionError
+        self._link.send(Packet(order.kind, order.head))
         if order.kind is Kind.HOLD:
             self._held = order.head
         else:
             self._spec = decode_model(order.body).front if order.body else None
             if self._stream:
                 self._stream.adopt(self._spec)
-        self._link.send(Packet(order.kind, order.head))
 
     def _report(self) -> None:
-        """At once if something has gone wrong or right, and every second for the figures."""
+        """At once if something has gone wrong or right, and twice a second in any case."""
         state = self._stream.describe(self._state) if self._stream else replace(self._state)
         state.cue_stream = self._cues.connected
         state.warnings = [*state.warnings, *filter(None, [self._cues.problem])]
         now, last = time.monotonic(), self._reported
         figures = ("measured_rate_hz", "gaps", "lost_samples")
         news = any(v != getattr(last, k) for k, v in vars(state).items() if k not in figures)
-        if news or (now >= self._report_at and state != last):
+        if news or now >= self._report_at:
             self._link.send(state.packet())
-            self._reported, self._report_at = state, now + 1.0
+            self._reported, self._report_at = state, now + 0.5
 
     def _begin_session(self) -> None:
         if self._spec and self._spec.signal:

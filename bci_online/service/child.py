@@ -8,11 +8,11 @@ import sys
 
 def main(role: str) -> None:
     # Ctrl-C reaches the whole group, but the parent stops its children in order. The imports
-    # come after this, so that it cannot land in one of them.
+    # come after this, so that it cannot land in one of them where it is not blocked already.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     from bci_online.errors import BciError
     from bci_online.service.lifeline import Lifeline
-    from bci_online.service.logs import configure_logs, log
+    from bci_online.service.logs import configure_logs, flush_logs, log
     from bci_online.service.packets import Kind
     from bci_online.service.portability import die_with_parent
 
@@ -27,6 +27,7 @@ def main(role: str) -> None:
     except Exception:
         log.exception("crashed")
         code = 1
+    flush_logs()
     # Threads that are stuck in liblsl or on a disk must not keep the process alive.
     os._exit(code)
 

@@ -36,6 +36,10 @@ _STATUS_S = 1.0
 _REMEMBER_CUES_S = 60.0
 _LAST_SAMPLES_S = 0.4
 _LAST_WRITE_S = 0.5
+_RESTARTED = (
+    "The classifier process was restarted from the last checkpoint. A calibration or "
+    "recalibration that was under way must be started again."
+)
 
 
 def main(lifeline: Lifeline) -> None:
@@ -58,6 +62,8 @@ class Classifier:
         self._monitor = Monitor(self._session, self._history, self._recorder, setup["restarts"])
         model = self._decoder.model
         self._monitor.warnings = self._history.warnings + (model.check(config) if model else [])
+        if setup["restarts"]:
+            self._monitor.warnings.append(_RESTARTED)
         sockets = Sockets(config.security)
         self._publisher = Publisher(sockets, config.output.publish)
         self._control = Control(sockets, config.output.control)
@@ -93,12 +99,13 @@ class Classifier:
         peer = link.peer.fileno() if link.peer else None
         ready = dict(self._poller.poll(_IDLE_MS if peer and self._session.settled else _BUSY_MS))
         if peer in ready:
+            self._monitor.heard_at = self._now()
             for packet in link.receive():
                 self._take(packet)
             if link.peer is None:
                 self._poller.unregister(peer)
                 self._lose_acquisition()
-        elif self._control.socket in ready:
+        if self._control.socket in ready:
             self._control.serve(self._requests.handle)
         if self._publisher.socket in ready:
             self._publisher.note_subscription()
@@ -155,6 +162,7 @@ class Classifier:
                 self._monitor.source = SourceState(**packet.head)
             case Kind.CONNECTED:
                 self._thinner, self._frame_t = SignalThinner(payloads.unpack_layout(packet)), 0.0
+                self._monitor.connected()
                 session.connected(packet)
             case Kind.DISCONNECTED:
                 session.disconnected()
@@ -173,22 +181,24 @@ class Classifier:
         session, now = self._session, self._now()
         self._link.flush()
         session.tend()
+        # Once the first checkpoint is written, a restart resumes that instead of the file.
+        resumable = {"model": None} if self._history.saved else {}
+        # Before any reply, so that a pause which was confirmed survives a crash.
+        self._lifeline.beat({"paused": session.paused, **resumable})
         self._control.answer()
         for cue in self._cues.until(self._decoder.timeline, max(now, self._frame_t)):
             self._publisher.publish(cue)
-        if (headline := self._monitor.headline()) != self._headline or now >= self._status_at:
+        if (headline := self._monitor.headline(now)) != self._headline or now >= self._status_at:
             self._headline = headline
             self._publish_status(now)
         if now >= self._status_at:
             self._status_at = now + _STATUS_S - min(now - self._status_at, 0.1)
             self._decoder.timeline.forget(before=min(now, self._frame_t or now) - _REMEMBER_CUES_S)
             self._recorder.flush()
-            if self._learned and self._history.due and session.settled and self._decoder.model:
+            unsaved = self._learned or self._history.problem
+            if unsaved and self._history.due and session.settled and self._decoder.model:
                 self._history.save(self._decoder.model)
                 self._learned = False
-        # Once the first checkpoint is written, a restart resumes that instead of the file.
-        resumable = {"model": None} if self._history.saved else {}
-        self._lifeline.beat({"paused": session.paused, **resumable})
 
     def _publish_status(self, now: float) -> None:
         status, last = self._monitor.status(now), self._logged

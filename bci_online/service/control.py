@@ -26,7 +26,7 @@ class Control:
         self._held: deque[tuple[list[bytes], Answer]] = deque(maxlen=_MOST_HELD)
 
     def serve(self, handle: Callable[[Request], Answer]) -> None:
-        """Call when the socket is readable."""
+        """Call when the socket is readable, and then call `answer`."""
         *envelope, data = self.socket.recv_multipart()
         if b"" in envelope:
             envelope = envelope[: envelope.index(b"") + 1]
@@ -34,7 +34,6 @@ class Control:
             self._held.append((envelope, handle(parse_request(data))))
         except BciError as error:
             self._reply(envelope, {"ok": False, "error": str(error)})
-        self.answer()
 
     def answer(self) -> None:
         """Send the replies that are ready."""

@@ -39,7 +39,9 @@ class Fitter:
         """Pass on a stream's layout, its samples or a marker."""
         self._bytes += len(packet.body) + 256
         self.full = self._bytes > limits.CALIBRATION_BYTES
-        if self.calibrates and self.progress is None and not self.full:
+        wanted = self.progress is None and not self.full
+        # Should the fit fail, the samples that follow must not be taken for the last stream's.
+        if self.calibrates and (wanted or packet.kind is Kind.CONNECTED):
             self._worker.send(packet)
             if packet.kind is Kind.MARKER:
                 self._timeline.add(Marker(*packet.head))

@@ -1,10 +1,40 @@
 """Readable logs on a terminal, and JSON lines anywhere else. Both go to standard error."""
 
+import os
 import sys
+import threading
+from contextlib import suppress
+from queue import Full, Queue
 
 import structlog
 
 log = structlog.get_logger()
+_lines: Queue[str | threading.Event] = Queue(maxsize=1000)
+
+
+class _Logger:
+    """Hands lines to a thread, or drops them: a full disk or an unread pipe must stop nothing."""
+
+    def info(self, line: str) -> None:
+        with suppress(Full):
+            _lines.put_nowait(line)
+
+    warning = error = exception = info
+
+
+def flush_logs(timeout_s: float = 0.2) -> None:
+    with suppress(Full):
+        _lines.put_nowait(written := threading.Event())
+        written.wait(timeout_s)
+
+
+def _write_lines() -> None:
+    while True:
+        if isinstance(line := _lines.get(), threading.Event):
+            line.set()
+            continue
+        with suppress(OSError):  # Unbuffered, so that a stuck write holds no lock at exit.
+            os.write(2, f"{line}\n".encode(errors="backslashreplace"))
 
 
 def configure_logs(process: str) -> None:
@@ -25,4 +55,5 @@ def configure_logs(process: str) -> None:
             structlog.processors.format_exc_info,
             structlog.processors.JSONRenderer(),
         ]
-    structlog.configure(steps, logger_factory=structlog.WriteLoggerFactory(sys.stderr))
+    structlog.configure(steps, logger_factory=_Logger)
+    threading.Thread(target=_write_lines, daemon=True).start()

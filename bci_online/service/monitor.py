@@ -4,6 +4,7 @@ from collections import deque
 from typing import get_args
 
 from bci_online.decoding.frame import Fault, Frame
+from bci_online.decoding.timing import RATE_TOLERANCE
 from bci_online.messages import Latency, Losses, Op, State, Status
 from bci_online.service.history import History
 from bci_online.service.payloads import SourceState
@@ -11,7 +12,8 @@ from bci_online.service.recorder import Recorder
 from bci_online.service.session import Session
 
 _REASONS = {
-    Fault.STALE: "The signal is arriving late, so it is ignored.",
+    Fault.STALE: "The signal arrives more than source.max_age_s after its stamps, so it is "
+    "ignored. If this lasts, the source's chunks are too long, or its clock is behind LSL's.",
     Fault.GAP: "Samples were lost, or their stamps jumped.",
     Fault.NAN: "The signal holds values that are not numbers.",
     Fault.FLAT: "The signal went flat.",
@@ -23,7 +25,8 @@ _REASONS = {
 }
 #: These do not pass by themselves.
 _STALLING = (Fault.STALE, Fault.RATE, Fault.ELECTRODES, Fault.SCALE)
-_RATE_TOLERANCE = 0.1
+#: Acquisition reports twice a second, even without a stream.
+_UNHEARD_S = 1.0
 
 
 class Monitor:
@@ -32,11 +35,17 @@ class Monitor:
     ) -> None:
         self.source = SourceState(problem="Acquisition is starting.")
         self.restarts = restarts
+        #: When acquisition last sent anything.
+        self.heard_at = 0.0
         self.warnings: list[str] = []
         self._session, self._history, self._recorder = session, history, recorder
         self._fault = Fault.NONE
         self._frames = self._stale = self._invalid = 0
         self._latencies_s: deque[float] = deque(maxlen=160)
+
+    def connected(self) -> None:
+        """What was wrong with the last stream says nothing about this one."""
+        self._fault = Fault.NONE
 
     def count(self, frame: Frame, now: float) -> None:
         self._fault = frame.fault
@@ -45,18 +54,18 @@ class Monitor:
         self._invalid += frame.fault not in (Fault.NONE, Fault.NO_MODEL)
         self._latencies_s.append(now - frame.t)
 
-    def headline(self) -> tuple[object, ...]:
+    def headline(self, now: float) -> tuple[object, ...]:
         """Cheap, and different whenever a status should go out at once."""
         session, source = self._session, self.source
         return (
             session.mode, session.paused, session.fitting, id(session.outcome), session.settled,
-            self._fault, source.problem, source.misfit, source.channels, source.warnings,
+            self._fault, self._problem(now), source.misfit, source.channels, source.warnings,
             source.cue_stream, self.restarts,
         )  # fmt: skip
 
     def status(self, now: float) -> Status:
         session, source = self._session, self.source
-        decoder, (state, reason) = session.decoder, self._state()
+        decoder, (state, reason) = session.decoder, self._state(self._problem(now))
         needless = ("pause" if session.paused else "resume",)
         full = session.fitter and session.fitter.full and "The calibration is full. Finish it."
         problems = (self._recorder.problem, self._history.problem, full)
@@ -95,12 +104,18 @@ class Monitor:
             **vars(decoder.running.score()),
         )
 
-    def _state(self) -> tuple[State, str]:
+    def _problem(self, now: float) -> str | None:
+        """Why there is no signal."""
+        if self.source.problem is None and now - self.heard_at > _UNHEARD_S:
+            return "The acquisition process does not respond."
+        return self.source.problem
+
+    def _state(self, problem: str | None) -> tuple[State, str]:
         session, source, fault = self._session, self.source, self._fault
         if session.paused:
-            return "paused", source.problem or "No commands and no learning until `resume`."
-        if source.problem:
-            return "stalled" if self._frames else "waiting", source.problem
+            return "paused", problem or "No commands and no learning until `resume`."
+        if problem:
+            return "stalled" if self._frames else "waiting", problem
         if session.mode == "calibrating" and fault not in (Fault.STALE, Fault.RATE):
             gathering = "Gathering cued trials. `finish` fits the model."
             return "calibrating", gathering if session.fitting is None else "Fitting the model."
@@ -115,7 +130,7 @@ class Monitor:
     def _wrong_rate(self) -> str | None:
         declared, measured = self.source.rate_hz, self.source.measured_rate_hz
         if declared and measured:
-            slow = self._fault is Fault.STALE and measured < (1 - _RATE_TOLERANCE) * declared
+            slow = self._fault is Fault.STALE and measured < (1 - RATE_TOLERANCE) * declared
             if slow or self._fault is Fault.RATE:
                 return (
                     f"The stream declares {declared:g} Hz, but {measured:.0f} Hz arrive. "

@@ -44,8 +44,8 @@ def unpack_frame(packet: Packet) -> Frame:
     return Frame(sample, t, start, end, Fault(fault), features, frozenset(packet.head or ()))
 
 
-def pack_connected(layout: Layout, dtype: str) -> Packet:
-    return Packet(Kind.CONNECTED, {"layout": asdict(layout), "dtype": dtype})
+def pack_connected(layout: Layout, dtype: str, first_t: float) -> Packet:
+    return Packet(Kind.CONNECTED, {"layout": asdict(layout), "dtype": dtype, "t": first_t})
 
 
 def unpack_layout(packet: Packet) -> Layout:

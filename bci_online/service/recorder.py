@@ -13,7 +13,7 @@ from bci_online.config import Config
 from bci_online.decoding.model import Model
 from bci_online.decoding.recording import Layout, Marker
 from bci_online.io.journal import Entry, Event, embed
-from bci_online.io.recording_file import CUES, JOURNAL, Batch, RecordingFile
+from bci_online.io.recording_file import CUES, JOURNAL, Batch, RecordingFile, mend_newest
 
 #: This much waits for a slow disk. What comes after it is dropped, and the status says so.
 _MOST_WAITING_BYTES = 200e6
@@ -31,7 +31,9 @@ class Recorder:
         self._file: RecordingFile | None = None
         self._batch = Batch()
         self._entries: list[tuple[float, Entry, Model | None]] = []
+        self._waiting_bytes = 0
         self._dropping = False
+        self._thread.submit(mend_newest, folder)
         #: The latest frame's `sample`, by which the journal is kept.
         self.sample = 0
 
@@ -52,7 +54,7 @@ class Recorder:
             self._file = RecordingFile(
                 self._folder, self._config, layout, dtype, self._run, self._streams
             )
-        self._batch, self.sample = Batch(), 0
+        self._batch, self._entries, self.sample = Batch(), [], 0
 
     def note(self, event: Event, model: Model | None = None, **fields: Any) -> None:
         if self._file:
@@ -74,13 +76,17 @@ class Recorder:
 
     def flush(self) -> None:
         batch, entries = self._batch, self._entries
+        if not (batch.first_sample or len(batch.stamps)):
+            return  # A file begins with the stream's first samples.
         if not (self._file and (batch.texts or entries or len(batch.stamps))):
             return
         self._batch, self._entries = Batch(batch.first_sample + len(batch.stamps)), []
         while self._waiting and self._waiting[0][0].done():
-            self._waiting.popleft()[0].result()
+            written, size = self._waiting.popleft()
+            written.result()
+            self._waiting_bytes -= size
         was_dropping = self._dropping
-        self._dropping = sum(size for _, size in self._waiting) > _MOST_WAITING_BYTES
+        self._dropping = self._waiting_bytes > _MOST_WAITING_BYTES
         if self._dropping:
             if not was_dropping:  # No file has a hole in it: the next batch starts a new one.
                 self._thread.submit(self._file.close)
@@ -88,6 +94,7 @@ class Recorder:
         texts = len(entries) + sum(map(len, batch.texts.values()))
         size = _TEXT_BYTES * (texts + 1) + (0 if batch.samples is None else batch.samples.nbytes)
         self._waiting.append((self._thread.submit(_append, self._file, batch, entries), size))
+        self._waiting_bytes += size
 
     def close(self, timeout_s: float) -> None:
         self._end()

@@ -42,7 +42,7 @@ class Session:
         self.fitter: Fitter | None = None
         self._history, self._recorder, self._link = history, recorder, link
         self._stream: Packet | None = None
-        self._early_markers: deque[Marker] = deque(maxlen=16)
+        self._early_markers: deque[Marker] = deque(maxlen=4096)
         self._incoming: Model | None = None
         self._on_swap: Callable[[], object] = int
         self._offered = False
@@ -161,7 +161,9 @@ class Session:
         if self.fitter:
             self.fitter.gather(packet)
         while self._early_markers:
-            self.mark(self._early_markers.popleft())
+            marker = self._early_markers.popleft()
+            if marker.t > packet.head["t"] - self.config.cues.window[1]:
+                self.mark(marker)
 
     def disconnected(self) -> None:
         if self._stream:

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import bci_online
 from bci_online.config import Config
 from bci_online.service.packets import Kind, Packet, packets
+from bci_online.service.portability import deaf_to_ctrl_c
 
 Role = Literal["acquisition", "classifier", "worker"]
 
@@ -32,12 +33,13 @@ class Child:
         if "site-packages" not in home.parts:
             paths = [str(home), *filter(None, [os.environ.get("PYTHONPATH")])]
             environment["PYTHONPATH"] = os.pathsep.join(paths)
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "bci_online.service.child", role],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-        )
+        with deaf_to_ctrl_c():
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "bci_online.service.child", role],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=environment,
+            )
         self._inbox: SimpleQueue[Packet] = SimpleQueue()
         self._outbox: SimpleQueue[Packet | None] = SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -11,6 +11,7 @@ from bci_online.decoding.frontend import fit_or_watch, open_front_end
 from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.recording import Layout
 from bci_online.decoding.spec import FrontSpec
+from bci_online.decoding.timing import JUMP_S
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import BciError
 from bci_online.io.lsl.inlets import SignalInlet
@@ -18,7 +19,7 @@ from bci_online.io.lsl.library import lsl
 from bci_online.service.cue_listener import new_clocks
 from bci_online.service.link import Uplink
 from bci_online.service.packets import Kind, Packet
-from bci_online.service.payloads import SourceState, pack_frame, pack_raw
+from bci_online.service.payloads import SourceState, pack_connected, pack_frame, pack_raw
 
 _PULL_S = 0.125
 _RAW_EVERY_S = 0.25
@@ -55,6 +56,9 @@ class Stream:
             return False
         now = self._now()
         self.clocks.align(stamps, now)
+        if not self._flushed:  # Only now, so that no recording is ever without samples.
+            self._link.send(pack_connected(self._inlet.layout, samples.dtype.name, stamps[0]))
+            self.flush()
         if frame := self._front.feed(samples, stamps):
             if now - frame.t > self._config.source.max_age_s and frame.fault is not Fault.RATE:
                 frame.fault = Fault.STALE
@@ -77,9 +81,9 @@ class Stream:
     def describe(self, state: SourceState) -> SourceState:
         """`state`, with what this stream adds to it."""
         warnings = self._front.warnings()
-        if self.clocks.offset_s:
+        if abs(self.clocks.offset_s) > JUMP_S:
             warnings.append(
-                f"{self._name} is not stamped on the LSL clock, and is shifted onto it."
+                f"{self._name} is not stamped on the LSL clock, or has left it, and is shifted back."
             )
         return SourceState(
             problem=state.problem,

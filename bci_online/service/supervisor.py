@@ -13,15 +13,15 @@ from filelock import FileLock, Timeout
 from bci_online.config import Config
 from bci_online.errors import BciError
 from bci_online.io.config_file import state_folder
-from bci_online.service.logs import configure_logs, log
+from bci_online.service.logs import configure_logs, flush_logs, log
 from bci_online.service.notify import notify
 from bci_online.service.packets import Kind, Packet
 from bci_online.service.spawn import Child, Role
 
 _TICK_S = 0.1
 #: Silence is counted in our own ticks, so a machine that was suspended is not taken for a hang.
-_HUNG_TICKS = 50
-_STARTING_TICKS = 1800
+_HUNG_S = 4.0
+_STARTING_S = 180.0
 _LONGEST_WAIT_S = 4.0
 _STEADY_S = 10.0
 _STOP_S = 1.5
@@ -34,8 +34,11 @@ def run(config: Config, model: Path | None = None) -> None:
     for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), supervisor.stop)
-    with claimed(state_folder(config)):
-        supervisor.run()
+    try:
+        with claimed(state_folder(config)):
+            supervisor.run()
+    finally:
+        flush_logs()
 
 
 @contextmanager
@@ -67,12 +70,11 @@ class _Slot:
         self.role = role
         self.child: Child | None = None
         self.ready = False
-        self.start_at = self.started_at = self.wait_s = 0.0
-        self.silent_ticks = 0
+        self.start_at = self.started_at = self.wait_s = self.silent_s = 0.0
 
     def start(self, config: Config, **setup: Any) -> None:
         self.child, self.started_at = Child(self.role, config, **setup), time.monotonic()
-        self.silent_ticks = 0
+        self.silent_s = 0.0
 
     def end(self) -> None:
         """Make sure that it is gone. The sooner it failed again, the longer the next one waits."""
@@ -104,7 +106,9 @@ class Supervisor:
         slots, ticks = (self._classifier, self._acquisition), 0
         try:
             while not self._stopping:
+                tick_s = _TICK_S if all(slot.ready for slot in slots) else _TICK_S / 4
                 for slot in slots:
+                    slot.silent_s += tick_s
                     self._tend(slot)
                 if all(slot.ready for slot in slots):
                     if not self._was_ready:
@@ -113,9 +117,12 @@ class Supervisor:
                         notify("READY=1")
                     if (ticks := ticks + 1) % 10 == 0:
                         notify("WATCHDOG=1")
-                time.sleep(_TICK_S if self._was_ready else _TICK_S / 4)
+                time.sleep(tick_s)
         finally:
             notify("STOPPING=1")
+            for slot in slots:
+                if not slot.ready:  # It has nothing to save, and may be deep in an import.
+                    slot.end()
             _stop([slot.child for slot in slots if slot.child])
         log.info("stopped")
 
@@ -125,12 +132,11 @@ class Supervisor:
                 slot.start(self._config, **self._setup)
                 self._introduce()
             return
-        slot.silent_ticks += 1
         for packet in slot.child.receive():
-            slot.silent_ticks = 0
+            slot.silent_s = 0.0
             self._hear(slot, packet)
-        patience = _HUNG_TICKS if slot.ready else _STARTING_TICKS * (1 if self._was_ready else 4)
-        if (slot.child.gone or slot.silent_ticks > patience) and not self._stopping:
+        patience_s = _HUNG_S if slot.ready else _STARTING_S
+        if (slot.child.gone or slot.silent_s > patience_s) and not self._stopping:
             code = slot.child.process.returncode
             cause = "hung" if code is None else f"ended with code {code}"
             if not self._was_ready and (code or 0) > 0:

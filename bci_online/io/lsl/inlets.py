@@ -14,8 +14,9 @@ from bci_online.io.lsl.discovery import StreamSummary, read_layout
 from bci_online.io.lsl.library import lsl
 
 _ANSWER_S = 1.5
-#: How much liblsl keeps for a daemon that is held up. Beyond that it drops the oldest.
-_BACKLOG_S = 30
+#: How much liblsl keeps for a daemon that is held up, or is sent a whole file at once. Beyond
+#: that it drops the oldest.
+_BACKLOG_S, _BACKLOG_BYTES = 1800, 256e6
 _FASTEST_DRIFT = 5e-4
 
 
@@ -27,7 +28,9 @@ class _Inlet:
     def __init__(self, info: Any) -> None:
         self.summary = StreamSummary.of(info)
         self._errors = (lsl().util.LostError, lsl().util.TimeoutError)
-        self._inlet = lsl().StreamInlet(info, max_buflen=_BACKLOG_S, recover=False)
+        bytes_per_s = (8 * self.summary.channel_count + 64) * max(1.0, self.summary.rate_hz)
+        backlog_s = max(2, int(min(_BACKLOG_S, _BACKLOG_BYTES / bytes_per_s)))
+        self._inlet = lsl().StreamInlet(info, max_buflen=backlog_s, recover=False)
         self._remote = self.summary.host != socket.gethostname()
         self._correction_s = 0.0
 
