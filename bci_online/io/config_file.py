@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,13 @@ def _explain(problem: ErrorDetails) -> str:
     return f"{place} = {problem['input']!r:.80} is wrong. {message}."
 
 
+def _expanded(path: Path) -> Path:
+    with suppress(RuntimeError, ValueError):
+        if "\0" not in str(path):
+            return path.expanduser()
+    raise BciError(f"{str(path)!r:.80} is not a usable path. Write it out in full, without ~.")
+
+
 def _anchored(config: Config, folder: Path) -> Config:
     def anchor(value: Any) -> Any:
         if isinstance(value, Section):
@@ -80,6 +88,6 @@ def _anchored(config: Config, folder: Path) -> Config:
             )
         if isinstance(value, list):
             return [anchor(item) for item in value]
-        return folder / value.expanduser() if isinstance(value, Path) else value
+        return folder / _expanded(value) if isinstance(value, Path) else value
 
     return anchor(config)
