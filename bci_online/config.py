@@ -92,7 +92,7 @@ _FEATURE_DEFAULTS: dict[str, dict[str, Any]] = {
     "evoked": {"bands_hz": [(0.5, 10.0)], "window_s": 0.25},
 }
 _EPOCH_S = (0.1, 0.7)
-_LONGEST_EPOCH_S = 2.0
+LONGEST_EPOCH_S = 2.0
 
 
 class Features(Section):
@@ -263,8 +263,8 @@ class Config(Section):
                 if getattr(self.cues, key) != Cues.model_fields[key].default:
                     raise ValueError(f'cues.{key} needs features.kind = "evoked"')
             return self
-        if self.cues.window[1] > _LONGEST_EPOCH_S:
-            raise ValueError(f"cues.window is the epoch, and must end by {_LONGEST_EPOCH_S:g} s")
+        if self.cues.window[1] > LONGEST_EPOCH_S:
+            raise ValueError(f"cues.window is the epoch, and must end by {LONGEST_EPOCH_S:g} s")
         for key in ("time_constant_s", "ignore_below", "refractory_s"):
             if getattr(self.evidence, key) != Evidence.model_fields[key].default:
                 raise ValueError(f"evidence.{key} has no effect on evoked potentials; remove it")

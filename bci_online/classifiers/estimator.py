@@ -39,6 +39,7 @@ class Estimator(ABC):
 
     updates: ClassVar[bool] = False
     self_trains: ClassVar[bool] = False
+    weighs_artifacts: ClassVar[bool] = False
 
     @abstractmethod
     def _fit(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> Model:

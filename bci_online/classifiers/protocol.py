@@ -40,6 +40,8 @@ class Classifier(Protocol):
     updates: ClassVar[bool]
     #: Whether `adapt` may be called.
     self_trains: ClassVar[bool]
+    #: Whether it reads `Hints.artifacts`.
+    weighs_artifacts: ClassVar[bool]
 
     def fit(self, X: ArrayLike, y: ArrayLike, hints: Hints | None = None) -> Self:
         """Learn from nothing."""

@@ -5,7 +5,7 @@ components, over trials and over features. w₀ and C₀ are the previous poster
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -170,6 +170,8 @@ class EmpiricalBayesLDA(Estimator):
 
     It reads `artifacts`, `plausible` and `rows_per_sample` from the hints.
     """
+
+    weighs_artifacts: ClassVar[bool] = True
 
     def _fit(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> Pairwise[Posterior]:
         return Pairwise(self._layout, [fit_pair(*each) for each in self._layout.split(X, y, hints)])

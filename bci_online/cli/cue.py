@@ -34,6 +34,11 @@ def cue(
     from bci_online.io.lsl.outlets import MarkerOutlet
 
     settings = load_for_lsl(config, overrides)
+    if settings.features.kind == "evoked":
+        raise BciError(
+            "This config is for flashing buttons, which a terminal cannot time. The console's "
+            "participant view shows these stimuli: run `bci-online console` with this config."
+        )
     if calibrate and recalibrate:
         raise BciError("Give --calibrate or --recalibrate, not both.")
     if settings.cues.stream is None:

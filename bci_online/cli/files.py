@@ -39,12 +39,15 @@ def train(
     files: Files,
     config: ConfigPath,
     out: Annotated[Path, typer.Option("--out", "-o", help="The model file to write.")],
+    tune: Annotated[
+        bool, typer.Option("--tune", help="Pick band, interval, channels and filters for the user.")
+    ] = False,
     labels: Labels = None,
     as_json: AsJson = False,
     overrides: Overrides = None,
 ) -> None:
     """Fit a model from recordings."""
-    settings = load(config, overrides)
+    settings = load(config, [*(overrides or ()), *["tuning.enabled=true"] * tune])
     _check_target(out, files)
     from bci_online.decoding.fitting import fit_model
     from bci_online.io.model_file import save_model
@@ -204,6 +207,18 @@ def _check_target(path: Path, inputs: list[Path]) -> None:
 
 def _print_evaluation(result: "Evaluation") -> None:
     commands = result.commands
+    if evoked := result.evoked:
+        chosen = f"{evoked.right} right, {evoked.wrong} wrong, {evoked.undecided} undecided"
+        print_table(
+            [
+                ("Selections", f"{chosen}, after {result.cued_trials} cued"),
+                ("Epochs", f"{evoked.epochs} scored, of which {evoked.rejected_epochs} rejected"),
+                ("Single-epoch AUC", figure(evoked.auc, ".3f")),
+                ("Time to command", f"{figure(commands.time_to_command_s)} s"),
+                ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
+            ]
+        )
+        return
     recall = ", ".join(f"{name} {figure(value)}" for name, value in result.recall.items())
     fired = f"{commands.right} right, {commands.wrong} wrong, {commands.timed_out} timed out"
     print_table(

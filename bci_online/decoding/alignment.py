@@ -44,7 +44,8 @@ class Alignment:
         """Learn from a valid window, (bands, length, channels). True if `matrix` has changed."""
         prepared = window @ transposed(self._prepare)
         self._windows.append(transposed(prepared) @ prepared / window.shape[1] + self._unexplained)
-        self._rows.append(features)
+        if self.recentring.centre.offset.size:
+            self._rows.append(features)
         duration_s = len(self._windows) * self._window_s
         if duration_s < _UPDATE_S:
             return False

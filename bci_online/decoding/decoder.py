@@ -9,11 +9,11 @@ import numpy as np
 from bci_online import config as settings
 from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.decoding.evidence import Evidence
-from bci_online.decoding.frame import Frame
+from bci_online.decoding.frame import Fault, Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.recalibration import Recalibration, Refit
 from bci_online.decoding.scoring import RunningScore
-from bci_online.decoding.timeline import Timeline, Trial, too_few_trials
+from bci_online.decoding.timeline import SLACK_S, Timeline, Trial, too_few_trials
 from bci_online.dsp.recentring import Centre
 from bci_online.messages import RecalibrationOutcome
 
@@ -22,12 +22,24 @@ LABEL_WAIT_S = 2.5
 _LONGEST_BREAK_S = 1.0
 
 
+class Epoch(NamedTuple):
+    """The response to a button's flash at `t`. NaN if it was rejected."""
+
+    t: float
+    button: int
+    log_odds: float
+
+
 class Decision(NamedTuple):
     valid: bool
     p: list[float]
     evidence: list[float]
     #: The index of the class that fired.
     command: int | None
+    #: With evoked potentials: the epochs that this frame completed, and the time of the first
+    #: flash of the selection that it decides.
+    epochs: tuple[Epoch, ...] = ()
+    concludes: float | None = None
 
 
 class Decoder:
@@ -65,7 +77,7 @@ class Decoder:
         model, evidence, p = self.active, self._evidence, None
         if model and frame.valid:
             model.classifier.exclude(frame.missing)
-            p = model.probabilities(frame.features[np.newaxis])[0].tolist()
+            p = model.classifier.predict_one(frame.features, model.temperature.value)
             p = p if math.isfinite(sum(p)) else None
         interrupted = abs(frame.end - self._last_end) > _LONGEST_BREAK_S
         self._last_end = frame.end
@@ -129,9 +141,30 @@ class Decoder:
         waiting = self._waiting
         # Stamps that stand still, or step back, must not make the queue grow for ever.
         while waiting and (waiting[0][0].end <= until or len(waiting) > 4096):
-            frame, decision, recalibration = waiting.popleft()
-            if self.model and (trial := self.timeline.trial_of(frame)):
-                if recalibration and recalibration is self.recalibration:
-                    self.running.add(trial, trial.label, recalibration.learn(frame, trial))
-                else:
-                    self.running.add(trial, trial.label, np.array(decision.p))
+            frame, decision, recalibration = waiting[0]
+            trial = self.timeline.trial_of(frame) if self.model else None
+            # An artifact marker may come at any time in a trial, and counts for all of it.
+            undecided = trial and self.config.health.artifact_markers and trial.end > until
+            if undecided and len(waiting) <= 4096:
+                return
+            waiting.popleft()
+            if trial:
+                p = self._teach_frame(frame, trial, recalibration)
+                self.running.add(trial, trial.label, np.array(decision.p) if p is None else p)
+
+    def _teach_frame(
+        self, frame: Frame, trial: Trial, recalibration: Recalibration | None
+    ) -> np.ndarray | None:
+        """The frame's probabilities from before its trial was learned; None if it is not taught."""
+        if (pupil := self.recalibration) is None:
+            return None
+        marked = self.timeline.is_marked(trial.cue_t, trial.end)
+        if marked or frame.fault is Fault.ARTIFACT:
+            pupil.distrust(trial)
+        if recalibration is not pupil or (marked and not pupil.model.classifier.weighs_artifacts):
+            return None
+        if interval_s := pupil.model.front.setup.interval_s:
+            start, end = (trial.cue_t + at_s for at_s in interval_s)
+            if frame.start < start - SLACK_S or frame.end > end + SLACK_S:
+                return None
+        return pupil.learn(trial, frame.features[np.newaxis], np.array([trial.label]))[0]

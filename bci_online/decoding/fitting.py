@@ -1,135 +1,24 @@
 """From recordings to a model. `train` and the daemon's calibration both come through here."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-from scipy.special import stdtrit
-
-from bci_online.classifiers.protocol import Classifier, Hints
 from bci_online.config import Config
+from bci_online.decoding.evoked.fitting import fit_evoked
 from bci_online.decoding.model import Model
 from bci_online.decoding.recipe import new_classifier
 from bci_online.decoding.recording import Recording
-from bci_online.decoding.scoring import confusion, score, votes
-from bci_online.decoding.stages.base import Segment, Stage, TrainingSet
-from bci_online.decoding.stages.kinds import STAGES
-from bci_online.decoding.temperature import Temperature
 from bci_online.decoding.training_set import Progress, collect
-from bci_online.messages import CalibrationOutcome
-
-FOLDS = 4
-
-
-class Rows(NamedTuple):
-    """Features, (n, columns), and for each row its label, its trial and whether that is suspect."""
-
-    features: np.ndarray
-    labels: np.ndarray
-    trials: np.ndarray
-    suspect: np.ndarray
+from bci_online.decoding.tuning.nested import fit_tuned
+from bci_online.decoding.windows import fit_collected
 
 
 def fit_model(
     recordings: Sequence[Recording], config: Config, progress: Progress = lambda share: None
 ) -> Model:
     new_classifier(config)  # A wrong option should not wait for the slow part.
+    if config.features.kind == "evoked":
+        return fit_evoked(recordings, config, progress)
+    if config.tuning.enabled:
+        return fit_tuned(recordings, config, progress)
     data = collect(recordings, config, lambda share: progress(0.6 * share))
     return fit_collected(data, config, lambda share: progress(0.6 + 0.4 * share))
-
-
-def fit_collected(data: TrainingSet, config: Config, progress: Progress) -> Model:
-    """Cross-validate by trial, refitting all that sees labels, and then fit on everything."""
-    stage = STAGES[data.spec.setup.features.kind].fit(data)
-    splits, unseen, scored = folds(data.segments), [], []
-    for train, test in splits:
-        part = type(stage).fit(replace(data, segments=train), like=stage)
-        unseen.append(rows_of(part, test))
-        classifier = _fit_classifier(part, [rows_of(part, train)], data, config)
-        scored.append(classifier.scores(unseen[-1].features))
-        progress(len(scored) / (len(splits) + 1))
-    held_out, scores = _joined(unseen), np.concatenate(scored)
-    # Spatial filters separate the trials that they were fitted to better than any later ones.
-    # Held-out features show the classifier what to expect.
-    views = [rows_of(stage, data.segments), held_out]
-    classifier = _fit_classifier(stage, views[: 2 if stage.per_pair else 1], data, config)
-    if spread := np.std(scores):
-        scores *= np.std(classifier.scores(held_out.features)) / spread
-    rows_per_window = data.spec.setup.overlap / data.thinning
-    temperature = Temperature.fit(classifier.posterior, scores, held_out.labels, rows_per_window)
-    outcome = judge(classifier.posterior(scores / temperature.value), held_out, config.classes)
-    outcome.warnings = data.warnings
-    kind = config.classifier.kind
-    progress(1.0)
-    return Model(
-        "", None, config.classes, kind, stage.spec, classifier, temperature, outcome
-    ).named(None)
-
-
-def folds(segments: Sequence[Segment]) -> list[tuple[list[Segment], list[Segment]]]:
-    """Train and test sets. A fold is a stretch of time, with its share of each class's trials."""
-    by_label: dict[int, set[int]] = {}
-    for segment in segments:
-        by_label.setdefault(segment.label, set()).add(segment.trial)
-    count = min(FOLDS, *map(len, by_label.values()))
-    fold = {
-        trial: rank * count // len(trials)
-        for trials in by_label.values()
-        for rank, trial in enumerate(sorted(trials))
-    }
-    return [
-        ([s for s in segments if fold[s.trial] != i], [s for s in segments if fold[s.trial] == i])
-        for i in range(count)
-    ]
-
-
-def rows_of(stage: Stage, segments: Sequence[Segment]) -> Rows:
-    counts = [len(segment.ends) for segment in segments]
-    facts = zip(*((s.label, s.trial, s.suspect) for s in segments), strict=True)
-    features = np.concatenate([stage.rows(segment) for segment in segments])
-    return Rows(features, *(np.repeat(fact, counts) for fact in facts))
-
-
-def _joined(parts: Sequence[Rows]) -> Rows:
-    return Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-
-def _fit_classifier(
-    stage: Stage, views: Sequence[Rows], data: TrainingSet, config: Config
-) -> Classifier:
-    """Rows are repeated back up to the frame rate, at which the classifier will go on learning."""
-    repeats = max(1, data.thinning // len(views))
-    rows = Rows(*(np.repeat(column, repeats, axis=0) for column in _joined(views)))
-    hints = Hints(rows.suspect, stage.plausible(), rows.trials, data.spec.setup.overlap)
-    classifier = new_classifier(config, per_pair=stage.per_pair, groups=stage.groups)
-    return classifier.fit(rows.features, rows.labels, hints)
-
-
-def judge(p: np.ndarray, held_out: Rows, classes: Sequence[str]) -> CalibrationOutcome:
-    """The verdict on the held-out rows' probabilities, (n, classes)."""
-    labels, trials = held_out.labels, held_out.trials
-    result = score(confusion(labels, p), classes)
-    balanced = float(np.mean([recall or 0.0 for recall in result.recall.values()]))
-    # Frames of one trial are not independent, so the spread is taken over trials.
-    right = votes(p)[np.arange(len(labels)), labels]
-    per_trial = [right[trials == trial].mean() for trial in np.unique(trials)]
-    n, chance = len(per_trial), 1 / len(classes)
-    spread = max(np.std(per_trial, ddof=1), 0.6 * np.sqrt(chance * (1 - chance)))
-    limit = min(chance + stdtrit(n - 1, 0.95) * spread / np.sqrt(n), 1.0)
-    summary = (
-        f"Cross-validated accuracy {balanced:.0%} on {n} trials. "
-        f"Chance is {chance:.0%}, and guessing can reach {limit:.0%}."
-    )
-    if balanced <= limit:
-        summary += " This user is at chance: check the electrodes, and record more trials."
-    return CalibrationOutcome(
-        accuracy=balanced,
-        bias_index=result.bias_index,
-        recall=result.recall,
-        trials={name: len(np.unique(trials[labels == i])) for i, name in enumerate(classes)},
-        chance=chance,
-        chance_limit=limit,
-        at_chance=balanced <= limit,
-        summary=summary,
-    )

@@ -12,7 +12,7 @@ from bci_online.decoding.conditioner import SETTLING_HOPS, Conditioner
 from bci_online.decoding.frame import NO_FEATURES, Fault, Frame
 from bci_online.decoding.recording import Layout
 from bci_online.decoding.spec import FrontSpec, Setup
-from bci_online.decoding.stages.base import SignalStage
+from bci_online.decoding.stages.base import LiveStage
 from bci_online.decoding.stages.kinds import SIGNAL_STAGES
 from bci_online.decoding.stages.ready import ReadyStage
 from bci_online.decoding.timing import Timing
@@ -122,7 +122,7 @@ class SignalFrontEnd(FrontEnd):
         )
         self._timing.span = self.conditioner.span
         self._alignment = Alignment(signal, setup.features) if signal else None
-        self._stage: SignalStage | None = None
+        self._stage: LiveStage | None = None
         if spec.stage and self._alignment:
             self._stage = SIGNAL_STAGES[setup.features.kind](spec)
             self._stage.aim(self._alignment)

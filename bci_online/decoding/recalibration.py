@@ -2,12 +2,12 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field, replace
+from weakref import WeakSet
 
 import numpy as np
 
 from bci_online import config
 from bci_online.classifiers.protocol import Hints
-from bci_online.decoding.frame import Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.scoring import confusion, score
 from bci_online.decoding.temperature import CANDIDATES, losses
@@ -23,11 +23,13 @@ _SETTLED_CHANGE = 0.03
 
 @dataclass
 class _Lesson:
-    """A trial's frames, and the model as it was before it learned from them."""
+    """A trial's rows, and the model as it was before it learned from them."""
 
     trial: Trial
     judge: Model
     rows: list[np.ndarray] = field(default_factory=list)
+    labels: list[int] = field(default_factory=list)
+    suspect: list[bool] = field(default_factory=list)
     p: list[np.ndarray] = field(default_factory=list)
 
 
@@ -39,9 +41,10 @@ class Refit:
     rows: np.ndarray
     labels: np.ndarray
     trials: np.ndarray
+    suspect: np.ndarray
 
     def run(self) -> Model:
-        hints = Hints(trials=self.trials, rows_per_sample=self.model.front.setup.overlap)
+        hints = Hints(self.suspect, None, self.trials, self.model.front.setup.overlap)
         classifier = self.model.classifier.refit(self.rows, self.labels, hints)
         return replace(self.model, classifier=classifier).named(parent=self.model.id)
 
@@ -61,6 +64,9 @@ class Recalibration:
         self._settings = settings
         self._lessons: deque[_Lesson] = deque(maxlen=_MOST_TRIALS)
         self._counts: Counter[int] = Counter()
+        #: For each of the classifier's labels, how many trials have held it.
+        self._taught: Counter[int] = Counter()
+        self._distrusted: WeakSet[Trial] = WeakSet()
         self._losses = np.zeros(len(CANDIDATES))
         self._checked: _Lesson | None = None
 
@@ -68,24 +74,34 @@ class Recalibration:
     def trials(self) -> dict[str, int]:
         return {name: self._counts[label] for label, name in enumerate(self.model.classes)}
 
-    def learn(self, frame: Frame, trial: Trial) -> np.ndarray:
-        """Learn from a valid frame. Returns its probabilities by the model of before its trial."""
-        classifier, row = self.model.classifier, frame.features[np.newaxis]
+    def distrust(self, trial: Trial) -> None:
+        """Flag all of a trial's rows as suspect, for a refit that can weigh them."""
+        self._distrusted.add(trial)
+
+    def learn(
+        self, trial: Trial, rows: np.ndarray, labels: np.ndarray, suspect: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Learn from valid rows. Returns their probabilities by the model of before their trial."""
+        classifier = self.model.classifier
         if not self._lessons or self._lessons[-1].trial is not trial:
             judge = self.model.snapshot() if classifier.updates else self.model
             self._lessons.append(_Lesson(trial, judge))
             self._counts[trial.label] += 1
-            if len(self._lessons) > (kept := _SETTLED_TRIALS_PER_CLASS * len(self.model.classes)):
+            if len(self._lessons) > (kept := _SETTLED_TRIALS_PER_CLASS * len(self.model.labels)):
                 self._lessons[-kept - 1].judge = self._original  # Let the old copy go.
         lesson = self._lessons[-1]
-        lesson.rows.append(frame.features)
-        scores, labels = lesson.judge.classifier.scores(row), np.array([trial.label])
-        lesson.p.append(classifier.posterior(scores / self.model.temperature.value)[0])
+        self._taught.update(set(labels.tolist()).difference(lesson.labels))
+        scores = lesson.judge.classifier.scores(rows)
+        p = classifier.posterior(scores / self.model.temperature.value)
+        lesson.rows.extend(rows)
+        lesson.labels += labels.tolist()
+        lesson.suspect += [False] * len(rows) if suspect is None else suspect.tolist()
+        lesson.p.extend(p)
         if classifier.updates:
             overlap = self.model.front.setup.overlap
-            self._losses += losses(classifier.posterior, scores, labels, overlap)[0]
-            classifier.partial_fit(row, labels)
-        return lesson.p[-1]
+            self._losses += losses(classifier.posterior, scores, labels, overlap).sum(axis=0)
+            classifier.partial_fit(rows, labels)
+        return p
 
     def is_done(self, learned_until: float) -> bool:
         """Whether to stop by itself. Looks once after each trial."""
@@ -97,15 +113,15 @@ class Recalibration:
         return self.can_finish() and (enough or (self._settings.until_settled and self._settled()))
 
     def can_finish(self) -> bool:
-        least = 1 if self.model.classifier.updates else len(self.model.classes)
-        return len(self._counts) >= least
+        least = 1 if self.model.classifier.updates else len(self.model.labels)
+        return len(self._taught) >= least
 
     def finish(self) -> tuple[Model | Refit, RecalibrationOutcome]:
         """The comparison is on the later half of the trials: the earlier half shows the start."""
         lessons = list(self._lessons)
         later = lessons[len(lessons) // 2 :]
         rows, labels = _stacked(later)
-        before = score(confusion(labels, self._original.probabilities(rows)), self.model.classes)
+        before = score(confusion(labels, self._original.probabilities(rows)), self.model.labels)
         summary = f"On the last {len(later)} of {self._counts.total()} trials, the old model had "
         summary += _in_words(before)
         result: Model | Refit
@@ -119,7 +135,12 @@ class Recalibration:
         else:
             after, summary = None, f"{summary}. The new one is refitted on all of them."
             trials = np.repeat(np.arange(len(lessons)), [len(lesson.rows) for lesson in lessons])
-            result = Refit(self.model, *_stacked(lessons), trials)
+            suspect = [
+                flag or lesson.trial in self._distrusted
+                for lesson in lessons
+                for flag in lesson.suspect
+            ]
+            result = Refit(self.model, *_stacked(lessons), trials, np.array(suspect))
         outcome = RecalibrationOutcome(
             trials=self.trials, before=before, after=after, summary=summary
         )
@@ -127,8 +148,8 @@ class Recalibration:
 
     def _settled(self) -> bool:
         """The bias is low, and the last trials have moved the boundary past few of their frames."""
-        recent = list(self._lessons)[-_SETTLED_TRIALS_PER_CLASS * len(self.model.classes) :]
-        if min(self.trials.values()) < _SETTLED_TRIALS_PER_CLASS:
+        recent = list(self._lessons)[-_SETTLED_TRIALS_PER_CLASS * len(self.model.labels) :]
+        if min(self._taught[i] for i in range(len(self.model.labels))) < _SETTLED_TRIALS_PER_CLASS:
             return False
         rows, _ = _stacked(recent)
         then, now = recent[0].judge.classifier.predict(rows), self.model.classifier.predict(rows)
@@ -136,12 +157,12 @@ class Recalibration:
         return bias is not None and bias < _SETTLED_BIAS and np.mean(then != now) < _SETTLED_CHANGE
 
     def _score(self, lessons: list[_Lesson]) -> Score:
-        p = np.concatenate([lesson.p for lesson in lessons])
-        return score(confusion(_stacked(lessons)[1], p), self.model.classes)
+        p = np.array([row for lesson in lessons for row in lesson.p])
+        return score(confusion(_stacked(lessons)[1], p), self.model.labels)
 
 
 def _stacked(lessons: list[_Lesson]) -> tuple[np.ndarray, np.ndarray]:
-    labels = [lesson.trial.label for lesson in lessons for _ in lesson.rows]
+    labels = [label for lesson in lessons for label in lesson.labels]
     return np.concatenate([lesson.rows for lesson in lessons]), np.array(labels)
 
 

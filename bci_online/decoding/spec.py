@@ -10,10 +10,10 @@ import numpy as np
 from bci_online import limits
 from bci_online.config import FRAME_RATE_HZ, Config, Features
 from bci_online.decoding.baseline import Baseline
-from bci_online.decoding.channels import Match, choose_channels, match_channels
+from bci_online.decoding.channels import Match, channel_key, choose_channels, match_channels
 from bci_online.decoding.recording import Layout
 from bci_online.dsp.recentring import Centre
-from bci_online.errors import BciError
+from bci_online.errors import BciError, suggestion
 
 _LOWEST_RATE_HZ = 2 * FRAME_RATE_HZ
 
@@ -25,6 +25,9 @@ class Setup:
     channels: tuple[str, ...]
     rate_hz: float
     features: Features
+    #: The seconds after a cue that the model learns from, if that is part of the model: the epoch
+    #: of an evoked potential, or the interval that tuning chose.
+    interval_s: tuple[float, float] | None = None
 
     @classmethod
     def choose(cls, layout: Layout, config: Config, source: str) -> "Setup":
@@ -44,7 +47,15 @@ class Setup:
                 f"{source} is sampled at {rate_hz:g} Hz, too slowly to filter at {top_hz:g} Hz. "
                 'Lower features.bands_hz or notch_hz; for ready-made features, set kind = "ready".'
             )
-        return cls(choose_channels(layout, config.source.channels), rate_hz, features)
+        epoch_s = config.cues.window if features.kind == "evoked" else None
+        channels = choose_channels(layout, config.source.channels)
+        keys = set(map(channel_key, channels))
+        if unknown := [name for name in features.plausible if channel_key(name) not in keys]:
+            raise BciError(
+                f"features.plausible names {unknown[0]!r}, which is not among the channels in "
+                f"use. {suggestion(unknown[0], channels)}"
+            )
+        return cls(channels, rate_hz, features, epoch_s)
 
     def match(self, layout: Layout, source: str) -> Match:
         """Where the channels are in `source`. Raises if it does not fit."""
@@ -75,8 +86,25 @@ class Setup:
             "csp": {"filters": filters, "patterns": filters, "mean": (count,)},
             "spectra": {"laplacian": (channels, channels)},
             "ready": {"mean": (channels,)},
+            "evoked": {
+                "limits_uv": (channels,),
+                "channels": (channels,),
+                "times": self.epoch_times_s.shape,
+            },
         }
         return shapes[features.kind]
+
+    @cached_property
+    def epoch_rate_hz(self) -> float:
+        """Twice the top of the band: 20 Hz for 10 Hz, as in Gao et al. 2015."""
+        return 2 * self.features.bands_hz[0][1]
+
+    @cached_property
+    def epoch_times_s(self) -> np.ndarray:
+        """The middle of each of an epoch's values, after its stimulus."""
+        start_s, end_s = self.interval_s or (0.0, 0.0)
+        count = max(1, round((end_s - start_s) * self.epoch_rate_hz))
+        return start_s + (np.arange(count) + 0.5) / self.epoch_rate_hz
 
     @cached_property
     def window_samples(self) -> int:
@@ -93,6 +121,8 @@ class Setup:
     @cached_property
     def overlap(self) -> int:
         """How many frames share a sample. Ready-made features are taken to span a second."""
+        if self.features.kind == "evoked":
+            return 2  # Balancing the classes repeats epochs, up to twice on average.
         return max(1, math.ceil(self.features.window_s * self.frame_rate_hz))
 
     @cached_property

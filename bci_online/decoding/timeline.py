@@ -15,12 +15,13 @@ from bci_online.errors import BciError
 
 #: Ends a trial whatever the config says.
 END_MARKER = "bci-online/end"
-_END, _ARTIFACT = -1, -2
+#: What a marker can mean besides a class. Button i as the target is FIRST_TARGET - i.
+END, _ARTIFACT, FIRST_TARGET = -1, -2, -3
 #: A cue that comes by two routes, a marker stream and a trigger channel say, counts once.
 _ECHO_S = 0.1
 #: Stamps are floats; a window that fits a trial exactly must not fall out by rounding.
-_SLACK_S = 1e-4
-_MOST_KEPT = 4096
+SLACK_S = 1e-4
+MOST_KEPT = 4096
 _cue_t = attrgetter("cue_t")
 
 
@@ -37,8 +38,12 @@ def marker_meanings(config: Config) -> dict[str, int]:
     cues = config.cues
     listed = [
         *((f"class {name!r}", i, cues.classes[name]) for i, name in enumerate(cues.classes)),
-        ("cues.end", _END, [*cues.end, END_MARKER, ""]),
+        ("cues.end", END, [*cues.end, END_MARKER, ""]),
         ("health.artifact_markers", _ARTIFACT, config.health.artifact_markers),
+        *(
+            (f"the target {name!r}", FIRST_TARGET - config.classes.index(name), markers)
+            for name, markers in cues.targets.items()
+        ),
     ]
     meanings, owners = (
         {marker_key(name): i for i, name in enumerate(cues.classes)},
@@ -59,7 +64,7 @@ class Timeline:
         self.trials: list[Trial] = []
         self.seen: Counter[str] = Counter()
         self._meanings = marker_meanings(config)
-        self._window_s = config.cues.window
+        self._classes, self._window_s = config.classes, config.cues.window
         self._ends: list[float] = []
         self._artifacts: list[float] = []
         for marker in markers:
@@ -67,21 +72,22 @@ class Timeline:
 
     def add(self, marker: Marker) -> None:
         key = marker_key(marker.text[: limits.MARKER_CHARS])
-        if key in self.seen or len(self.seen) < _MOST_KEPT:
+        if key in self.seen or len(self.seen) < MOST_KEPT:
             self.seen[key] += 1
         meaning, t = self._meanings.get(key), marker.t
-        if meaning is None:
-            return
         if meaning == _ARTIFACT:
             insort(self._artifacts, t)
-            return
+        elif meaning is not None:
+            self._place(meaning, t)
+
+    def _place(self, meaning: int, t: float) -> None:
         at = bisect_left(self.trials, t, key=_cue_t)
         near = self.trials[max(at - 1, 0) : at + 1]
         if any(trial.label == meaning and abs(trial.cue_t - t) < _ECHO_S for trial in near):
             return
         if at:
             self.trials[at - 1].end = min(self.trials[at - 1].end, t)
-        if meaning != _END:
+        if meaning != END:
             following = bisect_right(self._ends, t)
             end = min([t + self._window_s[1], *self._ends[following : following + 1]])
             self.trials.insert(at, Trial(meaning, t, t + self._window_s[0], end))
@@ -92,18 +98,24 @@ class Timeline:
 
     def latest(self, t: float) -> Trial | None:
         """The last trial that was cued by `t`, whether or not it is over."""
-        at = bisect_right(self.trials, t + _SLACK_S, key=_cue_t)
+        at = bisect_right(self.trials, t + SLACK_S, key=_cue_t)
         return self.trials[at - 1] if at else None
 
     def trial_of(self, frame: Frame) -> Trial | None:
         """The trial that holds the frame's whole window."""
         trial = self.latest(frame.start)
-        if trial and trial.start - _SLACK_S <= frame.start and frame.end <= trial.end + _SLACK_S:
+        if trial and trial.start - SLACK_S <= frame.start and frame.end <= trial.end + SLACK_S:
             return trial
         return None
 
-    def has_artifact_marker(self, trial: Trial) -> bool:
-        return bisect_left(self._artifacts, trial.cue_t) < bisect_left(self._artifacts, trial.end)
+    def is_marked(self, start: float, end: float) -> bool:
+        """Whether an artifact marker falls in this time."""
+        return bisect_left(self._artifacts, start) < bisect_left(self._artifacts, end)
+
+    def require_enough(self, labels: Sequence[int], seen: Counter[str]) -> None:
+        """Raise unless trials with these labels are enough to fit and cross-validate a model."""
+        if min((trials := count_trials(labels, self._classes)).values()) < 2:
+            raise too_few_trials("Fitting needs at least 2 trials of each class.", trials, seen)
 
     def clear(self) -> None:
         self.trials, self._ends, self._artifacts = [], [], []
@@ -111,18 +123,12 @@ class Timeline:
     def forget(self, before: float) -> None:
         """Keep a daemon's memory flat, even under a flood of cues."""
         over = bisect_left(self.trials, before, key=_cue_t) - 1
-        del self.trials[: max(over, len(self.trials) - _MOST_KEPT, 0)]
-        del self._ends[:-_MOST_KEPT], self._artifacts[:-_MOST_KEPT]
+        del self.trials[: max(over, len(self.trials) - MOST_KEPT, 0)]
+        del self._ends[:-MOST_KEPT], self._artifacts[:-MOST_KEPT]
 
 
 def count_trials(labels: Sequence[int], classes: Sequence[str]) -> dict[str, int]:
     return {name: labels.count(label) for label, name in enumerate(classes)}
-
-
-def require_trials(labels: Sequence[int], classes: Sequence[str], seen: Counter[str]) -> None:
-    """Raise unless trials with these labels are enough to fit and cross-validate a model."""
-    if min((trials := count_trials(labels, classes)).values()) < 2:
-        raise too_few_trials("Fitting needs at least 2 trials of each class.", trials, seen)
 
 
 def too_few_trials(need: str, trials: dict[str, int], seen: Counter[str]) -> BciError:

@@ -9,11 +9,12 @@ import numpy as np
 from bci_online.config import Config
 from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import FrontEnd, open_front_end
+from bci_online.decoding.recipe import new_classifier
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.spec import FrontSpec, Setup
 from bci_online.decoding.stages.base import Segment, TrainingSet
 from bci_online.decoding.survey import survey
-from bci_online.decoding.timeline import Timeline, Trial, require_trials
+from bci_online.decoding.timeline import Timeline, Trial
 
 #: Told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -26,16 +27,10 @@ def collect(recordings: Sequence[Recording], config: Config, progress: Progress)
     setup = Setup.choose(recordings[0].layout, config, recordings[0].name)
     timelines = [Timeline(config, recording.markers) for recording in recordings]
     seen = sum((timeline.seen for timeline in timelines), Counter[str]())
-    require_trials(
-        [t.label for timeline in timelines for t in timeline.trials], config.classes, seen
-    )
-    total, done = 2 * sum(len(recording.stamps) for recording in recordings), 0
-
-    def step(samples: int) -> None:
-        nonlocal done
-        done += samples
-        progress(done / total)
-
+    trials = [trial for timeline in timelines for trial in timeline.trials]
+    timelines[0].require_enough([trial.label for trial in trials], seen)
+    total = 2 * sum(len(recording.stamps) for recording in recordings)
+    step = counting(total, progress)
     spec, thinning = FrontSpec(setup), 1
     runs = [spec] * len(recordings)
     if setup.features.kind != "ready":
@@ -45,26 +40,52 @@ def collect(recordings: Sequence[Recording], config: Config, progress: Progress)
         spec, thinning = FrontSpec(setup, signal), max(1, setup.overlap // _ROWS_PER_WINDOW)
         runs = [spec.centred(centre) for centre in centres]
     frames = total / 2 / setup.rate_hz * setup.frame_rate_hz
-    collector = _Collector(thinning, stride=max(1, round(frames / _BACKGROUND_WINDOWS)))
+    numbers = {trial: number for number, trial in enumerate(trials)}
     warnings = []
+    marked = [t for line in timelines for t in line.trials if line.is_marked(t.cue_t, t.end)]
+    if marked and not new_classifier(config).weighs_artifacts:
+        numbers = {trial: number for trial, number in numbers.items() if trial not in marked}
+        warnings.append(f"{len(marked)} trials hold an artifact marker, and are left out.")
+    collector = _Collector(numbers, thinning, stride=max(1, round(frames / _BACKGROUND_WINDOWS)))
     for recording, timeline, run in zip(recordings, timelines, runs, strict=True):
         front = open_front_end(run, recording.layout, config, recording.name)
         collector.take(front, recording, timeline, step)
         warnings += front.warnings()
-    require_trials([trial.label for trial in collector.numbers], config.classes, seen)
-    if spec.signal and spec.signal.baseline.unused.any():
-        unused = np.array(setup.channels)[spec.signal.baseline.unused].tolist()
-        warnings.append(f"The channels {unused} held no usable signal, and are left out.")
+    usable = {segment.trial: segment.label for segment in collector.segments}
+    timelines[0].require_enough(list(usable.values()), seen)
+    warnings += unused_channels(spec)
     return TrainingSet(
         spec, len(config.classes), collector.segments, collector.background, thinning, warnings
     )
 
 
+def counting(total: int, progress: Progress) -> Callable[[int], None]:
+    """A function to tell of each further lot of the `total` samples."""
+    done = 0
+
+    def step(samples: int) -> None:
+        nonlocal done
+        done += samples
+        progress(done / total)
+
+    return step
+
+
+def unused_channels(spec: FrontSpec) -> list[str]:
+    """A warning, if calibration found channels of no use."""
+    if not (spec.signal and spec.signal.baseline.unused.any()):
+        return []
+    unused = np.array(spec.setup.channels)[spec.signal.baseline.unused].tolist()
+    return [f"The channels {unused} held no usable signal, and are left out."]
+
+
 class _Collector:
-    def __init__(self, thinning: int, stride: int) -> None:
+    """Keeps the trials that have a number."""
+
+    def __init__(self, numbers: dict[Trial, int], thinning: int, stride: int) -> None:
         self.segments: list[Segment] = []
         self.background: list[Segment] = []
-        self.numbers: dict[Trial, int] = {}
+        self._numbers = numbers
         self._thinning, self._stride, self._valid = thinning, stride, 0
 
     def take(
@@ -75,13 +96,15 @@ class _Collector:
         for trial, within in groupby(frames, timeline.trial_of):
             # An unbroken run of valid frames: one whole window, then what each frame adds.
             runs: list[list[np.ndarray]] = [[]]
-            suspect = trial is not None and timeline.has_artifact_marker(trial)
+            starts: list[float] = []
+            suspect = trial is not None and timeline.is_marked(trial.cue_t, trial.end)
             for frame in within:
                 if not frame.valid:
                     suspect |= frame.fault is Fault.ARTIFACT
                     runs.append([])
                     continue
-                if trial:
+                if trial in self._numbers:
+                    starts += [] if runs[-1] else [frame.start]
                     runs[-1].append(front.training_signal(frame, whole=not runs[-1]))
                 if self._valid % self._stride == 0:
                     window = front.training_signal(frame, whole=True)
@@ -89,12 +112,12 @@ class _Collector:
                         Segment(-1, -1, window, np.array([window.shape[1]]), False)
                     )
                 self._valid += 1
-            for pieces in filter(None, runs):
+            for start, pieces in zip(starts, filter(None, runs), strict=True):
                 assert trial is not None
                 ends = np.cumsum([piece.shape[1] for piece in pieces])[:: self._thinning]
-                number = self.numbers.setdefault(trial, len(self.numbers))
+                number, signal = self._numbers[trial], np.concatenate(pieces, 1)
                 self.segments.append(
-                    Segment(number, trial.label, np.concatenate(pieces, 1), ends, suspect)
+                    Segment(number, trial.label, signal, ends, suspect, start - trial.cue_t)
                 )
             step(frame.sample - done)
             done = frame.sample

@@ -70,6 +70,11 @@ class WindowRing:
         """The window is `values[:, start : start + length]`."""
         return self._seen // self.step % self.length
 
+    @property
+    def lag(self) -> int:
+        """How many samples have been written since the last one that was kept."""
+        return self._seen % self.step
+
     def window(self) -> np.ndarray:
         """A view, (bands, length, channels), oldest sample first."""
         return self.values[:, self.start : self.start + self.length]

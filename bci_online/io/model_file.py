@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from bci_online import limits
 from bci_online.classifiers.state import dump, restore
-from bci_online.config import Features
+from bci_online.config import LONGEST_EPOCH_S, Features, Interval
 from bci_online.decoding.baseline import Baseline
 from bci_online.decoding.model import Model
 from bci_online.decoding.spec import FrontSpec, Setup, SignalSpec
@@ -21,6 +21,7 @@ from bci_online.io.atomic import write_atomically
 from bci_online.messages import CalibrationOutcome
 
 FORMAT_VERSION = 1
+_MASKS = ("channels", "times")
 
 
 class _Metadata(BaseModel):
@@ -33,6 +34,7 @@ class _Metadata(BaseModel):
     channels: tuple[str, ...] = Field(min_length=1, max_length=limits.CHANNELS)
     rate_hz: float = Field(gt=0, le=limits.RATE_HZ)
     features: Features
+    interval_s: Interval | None = None
     calibration: CalibrationOutcome
 
 
@@ -48,6 +50,7 @@ def encode_model(model: Model) -> bytes:
         channels=setup.channels,
         rate_hz=setup.rate_hz,
         features=setup.features,
+        interval_s=setup.interval_s,
         calibration=model.calibration,
     )
     arrays = {f"stage.{name}": array for name, array in model.front.stage.items()}
@@ -116,7 +119,10 @@ def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
             raise ValueError(f"its {name} is not finite")
         return np.array(array, order="C")
 
-    setup = Setup(meta.channels, meta.rate_hz, meta.features)
+    setup = Setup(meta.channels, meta.rate_hz, meta.features, meta.interval_s)
+    is_evoked = meta.features.kind == "evoked"
+    if is_evoked and not (meta.interval_s and meta.interval_s[1] <= LONGEST_EPOCH_S):
+        raise ValueError("its interval_s is missing or too long for an epoch")
     shapes, signal = setup.stage_shapes(len(meta.classes)), None
     if meta.features.kind != "ready":
         signal = SignalSpec(
@@ -132,11 +138,17 @@ def _build(meta: _Metadata, arrays: Mapping[str, np.ndarray]) -> Model:
                 take("signal.centre_offset", *shapes.get("mean", (0,))),
             ),
         )
-    front = FrontSpec(setup, signal, {k: take(f"stage.{k}", *shape) for k, shape in shapes.items()})
+    stage = {
+        name: take(f"stage.{name}", *shape, dtype=np.bool_ if name in _MASKS else np.float64)
+        for name, shape in shapes.items()
+    }
+    front = FrontSpec(setup, signal, stage)
     prefix = "classifier."
     classifier = restore(
         {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
     )
+    if is_evoked:  # Raises ValueError if the masks do not give the classifier's features.
+        classifier.scores(np.zeros((1, stage["channels"].sum() * stage["times"].sum())))
     return Model(
         meta.id, meta.parent, meta.classes, meta.kind, front, classifier,
         Temperature(take("temperature.losses", len(CANDIDATES))), meta.calibration,

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
+from bci_online.decoding.evoked.choice import area_under_curve
+from bci_online.decoding.evoked.selections import Selection
 from bci_online.decoding.scoring import confusion, score
 from bci_online.decoding.timeline import Trial, too_few_trials
 from bci_online.errors import BciError
@@ -24,6 +26,17 @@ class Commands(BaseModel):
     time_to_command_s: float | None
     bits_per_minute: float
     per_minute_outside_trials: float | None
+
+
+class Evoked(BaseModel):
+    """Over the scored selections. In `auc`, a rejected epoch ties with every other."""
+
+    auc: float | None
+    epochs: int
+    rejected_epochs: int
+    right: int
+    wrong: int
+    undecided: int
 
 
 class Evaluation(BaseModel):
@@ -43,17 +56,22 @@ class Evaluation(BaseModel):
     brier: float
     confusion: list[list[float]]
     commands: Commands
+    evoked: Evoked | None = None
     warnings: list[str]
 
 
 def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     """Score all but the first `skip` trials; by default, all that did not reach the model."""
     classes = playback.config.classes
-    unseen = set(playback.trials[playback.cued if skip is None else skip :])
-    by_trial: dict[Trial, list[list[float]]] = {}
+    later = playback.trials[playback.cued if skip is None else skip :]
+    unseen, selections = set(later), [trial for trial in later if isinstance(trial, Selection)]
+    by_trial: dict[Trial, list[list[float]]] = {selection: [] for selection in selections}
     for step in playback.steps:
         if step.labelled_by and step.labelled_by in unseen:
             by_trial.setdefault(step.labelled_by, []).append(step.decision.p)
+    # A selection that never came to a decision counts as a guess.
+    guess = [[1 / len(classes)] * len(classes)]
+    by_trial = {trial: rows or guess for trial, rows in by_trial.items()}
     if not by_trial:
         need = "No trial is left to score." if playback.cued else "There is no trial to score."
         raise too_few_trials(need, dict.fromkeys(classes, 0), playback.markers)
@@ -65,6 +83,7 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     frames = score(matrix, classes)
     accuracy = np.trace(matrix) / len(labels)
     by_luck = matrix.sum(axis=0) @ matrix.sum(axis=1) / len(labels) ** 2
+    commands = _commands(playback, list(by_trial))
     return Evaluation(
         model=playback.model.id,
         classes=list(classes),
@@ -80,8 +99,9 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
         bias_index=frames.bias_index,
         brier=np.mean((p - np.eye(len(classes))[labels]) ** 2),
         confusion=matrix.tolist(),
-        commands=_commands(playback, list(by_trial)),
-        warnings=playback.warnings + _invalid_frames(playback.steps),
+        commands=commands,
+        evoked=_evoked(playback, selections, commands) if selections else None,
+        warnings=playback.warnings + _invalid_frames(playback.steps) + _unfinished(selections),
     )
 
 
@@ -132,6 +152,30 @@ def _commands(playback: Playback, scored: Sequence[Trial]) -> Commands:
         bits_per_minute=60 * bits / spent_s if spent_s else 0.0,
         per_minute_outside_trials=60 * idle_commands / idle_s if idle_s else None,
     )
+
+
+def _evoked(playback: Playback, scored: Sequence[Selection], commands: Commands) -> Evoked:
+    flashes = [(selection, flash) for selection in scored for flash in selection.flashes]
+    scores = np.array([playback.epochs.get(key, np.nan) for key in flashes])
+    attended = np.array([flash.button == selection.label for selection, flash in flashes])
+    return Evoked(
+        auc=area_under_curve(scores, attended),
+        epochs=len(scores),
+        rejected_epochs=np.isnan(scores).sum(),
+        right=commands.right,
+        wrong=commands.wrong,
+        undecided=commands.timed_out,
+    )
+
+
+def _unfinished(selections: Sequence[Selection]) -> list[str]:
+    count = sum(selection.closed_t == math.inf for selection in selections)
+    if count <= len(selections) / 4:
+        return []
+    return [
+        f"{count} of {len(selections)} selections stopped short of their last round with no end "
+        "marker, so they are undecided. Check cues.repetitions and schedule.flash_interval_s."
+    ]
 
 
 def _invalid_frames(steps: Sequence[Step]) -> list[str]:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from bci_online import config as settings
 from bci_online.config import Config
 from bci_online.decoding.decoder import Decision, Decoder
+from bci_online.decoding.evoked.selections import UNLABELLED, Flash, FlashTimeline
 from bci_online.decoding.frame import Fault, Frame
 from bci_online.decoding.frontend import FrontEnd, open_front_end
+from bci_online.decoding.kinds import open_decoder, open_timeline
 from bci_online.decoding.model import Model
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.timeline import Timeline, Trial
@@ -25,7 +27,8 @@ class Step:
     time_s: float
     fault: Fault
     decision: Decision
-    #: The trial that labels the frame, and the one that is under way at its end.
+    #: The trial that labels the frame, and the one that is under way at its end. With evoked
+    #: potentials, both are the selection that the frame decides, if it decides one.
     labelled_by: Trial | None
     during: Trial | None
     end: float
@@ -45,6 +48,8 @@ class Playback:
     #: For each channel that was ever in trouble, its last bad state.
     bad_channels: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: With evoked potentials, the log-odds of each selection's epochs; NaN for a rejected one.
+    epochs: dict[tuple[Trial | None, Flash], float] = field(default_factory=dict)
 
     def add(
         self, run: int, origin: float, timeline: Timeline, frame: Frame, decision: Decision
@@ -52,6 +57,12 @@ class Playback:
         during = timeline.latest(frame.t)
         during = during if during and frame.t < during.end else None
         labelled_by = timeline.trial_of(frame)
+        if isinstance(timeline, FlashTimeline):
+            for t, button, log_odds in decision.epochs:
+                self.epochs[timeline.selection_at(t), Flash(t, button)] = log_odds
+            if decision.concludes is not None:
+                decided = timeline.selection_at(decision.concludes)
+                labelled_by = during = decided if decided and decided.label != UNLABELLED else None
         self.steps.append(
             Step(run, frame.end - origin, frame.fault, decision, labelled_by, during, frame.end)
         )
@@ -72,9 +83,9 @@ def play(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Playback:
     """State carries over from each recording to the next. `model` itself is not changed."""
-    decoder = Decoder(config, model.snapshot())
+    decoder = open_decoder(config, model.snapshot())
     result = Playback(decoder.config, warnings=model.check(config))
-    timelines = [Timeline(decoder.config, recording.markers) for recording in recordings]
+    timelines = [open_timeline(decoder.config, recording.markers) for recording in recordings]
     for recording, timeline in zip(recordings, timelines, strict=True):
         model.front.setup.match(recording.layout, recording.name)
         result.trials += timeline.trials

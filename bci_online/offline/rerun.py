@@ -10,12 +10,11 @@ from pydantic import ValidationError
 
 from bci_online import config as settings
 from bci_online.config import Config
-from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import FrontEnd, fit_or_watch, open_front_end
+from bci_online.decoding.kinds import open_decoder, open_timeline
 from bci_online.decoding.model import Model
 from bci_online.decoding.recording import Marker, Recording
-from bci_online.decoding.timeline import Timeline
 from bci_online.errors import BciError
 from bci_online.io.journal import JOURNAL_TYPE, Entry
 from bci_online.io.readers import read_recording
@@ -91,7 +90,7 @@ class _Player:
         self.result = Playback(self.decoder.config)
 
     def restart(self, start: Entry) -> None:
-        self.decoder = Decoder(Config.model_validate(start.config), start.embedded_model())
+        self.decoder = open_decoder(Config.model_validate(start.config), start.embedded_model())
         self.decoder.paused = "pause" in (start.active or ())
         if "recalibrate" in (start.active or ()):
             self.decoder.recalibrate(settings.Recalibration())
@@ -108,7 +107,7 @@ class _Player:
         )
         front = open_front_end(spec, first.layout, decoder.config, first.name)
         # For scoring, every cue is known from the start; the decoder learns of each when it did.
-        scoring = Timeline(decoder.config, (Marker(*e.marker) for e in entries if e.marker))
+        scoring = open_timeline(decoder.config, (Marker(*e.marker) for e in entries if e.marker))
         result.trials += scoring.trials
         result.markers += scoring.seen
         stale = {e.sample: e.event for e in entries if e.event in ("stale", "late")}

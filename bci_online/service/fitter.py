@@ -4,10 +4,11 @@ import numpy as np
 
 from bci_online import limits
 from bci_online.config import Config
+from bci_online.decoding.kinds import open_timeline
 from bci_online.decoding.model import Model
 from bci_online.decoding.recalibration import Refit
 from bci_online.decoding.recording import Marker
-from bci_online.decoding.timeline import Timeline, count_trials, require_trials
+from bci_online.decoding.timeline import count_trials
 from bci_online.errors import BciError
 from bci_online.io.archive import pack
 from bci_online.io.model_file import decode_model, encode_model
@@ -27,7 +28,7 @@ class Fitter:
         #: How far the fit is, from 0 to 1; None until it is asked for.
         self.progress: float | None = None
         self.full = False
-        self._classes, self._timeline = config.classes, Timeline(config)
+        self._classes, self._timeline = config.classes, open_timeline(config)
         self._worker = Child("worker", config)
         self._bytes = 0
 
@@ -47,14 +48,14 @@ class Fitter:
                 self._timeline.add(Marker(*packet.head))
 
     def fit(self, parent: str | None) -> None:
-        require_trials(self._timeline.labels(), self._classes, self._timeline.seen)
+        self._timeline.require_enough(self._timeline.labels(), self._timeline.seen)
         self.progress = 0.0
         self._worker.send(Packet(Kind.FIT, parent))
 
     def refit(self, job: Refit) -> None:
         self.progress = 0.0
         model = np.frombuffer(encode_model(job.model), dtype=np.uint8)
-        arrays = {"model": model, "rows": job.rows, "labels": job.labels, "trials": job.trials}
+        arrays = vars(job) | {"model": model}
         self._worker.send(Packet(Kind.REFIT, job.model.id, pack({}, arrays)))
 
     def poll(self) -> Model | None:

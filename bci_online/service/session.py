@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 from bci_online import config as settings
 from bci_online.config import Config
-from bci_online.decoding.decoder import Decoder
+from bci_online.decoding.kinds import open_decoder
 from bci_online.decoding.model import Model
 from bci_online.decoding.recording import Marker
 from bci_online.errors import BciError
@@ -35,7 +35,7 @@ class Session:
     def __init__(
         self, config: Config, history: History, recorder: Recorder, link: Downlink, paused: bool
     ) -> None:
-        self.decoder = Decoder(config, history.first)
+        self.decoder = open_decoder(config, history.first)
         self.config = self.decoder.config
         self.paused = self.decoder.paused = paused
         self.outcome: Outcome | None = None

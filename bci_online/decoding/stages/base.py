@@ -25,6 +25,8 @@ class Segment:
     signal: np.ndarray
     ends: np.ndarray
     suspect: bool
+    #: When `signal` begins, after the trial's cue.
+    start_s: float = 0.0
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -33,7 +35,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """`spec` has no stage arrays yet. Segments are in order of time; trials count up from 0.
+    """`spec` has no stage arrays yet. Segments are in order of time; trials are numbered as cued.
 
     `background` is single windows from all through the recordings, rest included. Each row of a
     segment stands for `thinning` frames.
@@ -70,8 +72,8 @@ class Stage(ABC):
         """The features of a segment's frames, (frames, features)."""
 
 
-class SignalStage(Stage):
-    """A stage that also works live, on signal that is not yet aligned."""
+class LiveStage(ABC):
+    """What the front end asks of a stage. It hands over signal that is not yet aligned."""
 
     @abstractmethod
     def aim(self, alignment: Alignment) -> None:
@@ -84,3 +86,7 @@ class SignalStage(Stage):
     def missing(self, bad: np.ndarray) -> frozenset[int]:
         """The groups of features that stand on `bad` electrodes."""
         return frozenset()
+
+
+class SignalStage(Stage, LiveStage):
+    """A stage that is fitted to segments, and also works live."""

@@ -1,0 +1,86 @@
+"""From frames to epochs, and from epochs to rows of features."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_online.config import FRAME_RATE_HZ
+from bci_online.decoding.frame import Frame
+from bci_online.decoding.spec import Setup
+
+#: A marker may be this late and still find its epoch.
+_KEPT_S = 12.0
+
+
+class _Hop(NamedTuple):
+    t: float
+    sample: int
+    #: What `EvokedStage` made of the frame. None if it is not to be used.
+    features: np.ndarray | None
+
+
+class EpochBuffer:
+    """The last seconds of band-passed signal, as the frames brought them."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._hops: deque[_Hop] = deque(maxlen=round(_KEPT_S * FRAME_RATE_HZ))
+        self._period_s = setup.step / setup.rate_hz
+        # Each value of an epoch is the mean of two points, which keeps aliases out.
+        either_side_s = np.array([-0.25, 0.25]) / setup.epoch_rate_hz
+        self._points_s = np.add.outer(setup.epoch_times_s, either_side_s)
+        #: An epoch is complete this long after its stimulus.
+        self.wait_s = float(self._points_s[-1, -1]) + self._period_s
+
+    def add(self, frame: Frame, usable: bool) -> None:
+        self._hops.append(_Hop(frame.t, frame.sample, frame.features if usable else None))
+
+    def cut(self, onset: float) -> np.ndarray | None:
+        """A stimulus's epoch, (times, channels); None unless all of its signal is valid."""
+        points, hops = onset + self._points_s.ravel(), list(self._hops)
+        first, last = (
+            bisect_left(hops, t, key=lambda hop: hop.t)
+            for t in (points[0] - self._period_s, onset + self.wait_s)
+        )
+        hops = hops[first : last + 1]
+        parts = [hop.features for hop in hops if hop.features is not None]
+        longest_hop = self._setup.rate_hz / FRAME_RATE_HZ + 1
+        skipped = (np.diff([hop.sample for hop in hops]) > longest_hop).any()
+        if not parts or len(parts) < len(hops) or skipped:
+            return None
+        channels = len(self._setup.channels)
+        signal = np.concatenate([part[1:] for part in parts]).reshape(-1, channels)
+        # Samples are evenly spaced, so each frame's stamp says when the first one was taken.
+        # Their mean is free of the stamps' jitter.
+        newest = np.cumsum([len(part) - 1 for part in parts]) // channels - 1
+        stamps = np.array([hop.t - part[0] for hop, part in zip(hops, parts, strict=True)])
+        at = (points - np.mean(stamps - newest * self._period_s)) / self._period_s
+        if len(signal) < 2 or at[0] < -1 or at[-1] > len(signal):
+            return None
+        below = np.clip(at.astype(np.intp), 0, len(signal) - 2)
+        share = (at - below)[:, np.newaxis]
+        values = (1 - share) * signal[below] + share * signal[below + 1]
+        return values.reshape(-1, 2, channels).mean(axis=1)
+
+
+def is_clean(epoch: np.ndarray, limits_uv: np.ndarray) -> bool:
+    return bool((np.abs(epoch) <= limits_uv).all())
+
+
+def rows_of(epochs: np.ndarray, stage: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The chosen channels and times of (n, times, channels), as (n, features) by channel."""
+    chosen = epochs[:, stage["times"]][:, :, stage["channels"]]
+    return chosen.swapaxes(1, 2).reshape(len(epochs), -1)
+
+
+def balanced(attended: np.ndarray) -> np.ndarray:
+    """Indices that repeat the rarer class until it matches the other. Empty if one is absent.
+
+    The paper drops epochs of the commoner class instead, and with them most of its data.
+    """
+    classes = np.flatnonzero(~attended), np.flatnonzero(attended)
+    size = max(map(len, classes)) if all(map(len, classes)) else 0
+    return np.sort(np.concatenate([np.resize(indices, size) for indices in classes]))
