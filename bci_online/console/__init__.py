@@ -1,1 +1,1 @@
-"""The web page that operators and participants look at."""
+"""The web page: an ordinary client of the daemon, with an operator's and a participant's view."""

@@ -4,11 +4,13 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import methodcaller
 from pathlib import Path
 from typing import Self
 
@@ -17,13 +19,13 @@ import numpy as np
 from bci_online.client import Client
 from bci_online.decoding.fitting import fit_model
 from bci_online.decoding.scoring import score, votes
-from bci_online.errors import DaemonSilent
+from bci_online.errors import BciError, DaemonSilent
 from bci_online.io.config_file import load_config
 from bci_online.io.model_file import save_model
-from bci_online.messages import Command, Cue, Prob, Score
+from bci_online.messages import Command, Cue, Message, Prob, Score, Status
 from bci_online.simulate.amplifier import SimulatedAmplifier
 from bci_online.simulate.recordings import imagery_recording
-from bci_online.simulate.scripts import imagery_script
+from bci_online.simulate.scripts import Event, Script, imagery_script
 from bci_online.simulate.user import SimulatedUser
 
 SPEED = 8
@@ -41,6 +43,10 @@ end = ["800"]
 classes = {{ left = ["769"], right = ["770"] }}
 [recentring]
 enabled = false
+[schedule]
+trials_per_class = 8
+fixation_s = 1.0
+rest_s = [1.0, 1.5]
 [output]
 publish = "tcp://127.0.0.1:{ports[0]}"
 control = "tcp://127.0.0.1:{ports[1]}"
@@ -50,6 +56,7 @@ record = false
 """
 _START_S = 120.0
 _SCENES_PER_S = 20
+_DRIFT = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,102 +64,170 @@ class Stage:
     name: str
     story: str
     trials_per_class: int
-    drift: float
+    drift: float = _DRIFT
     recalibrates: bool = False
 
 
 @dataclass(frozen=True)
 class Scene:
-    progress: float
     evidence: dict[str, float]
     cue: str | None
     command: str | None
+    #: The share of the stage that is done. None once the story is over.
+    progress: float | None = None
 
 
 class Demo:
     stages = (
         Stage("day one", "Day one: the decoder works.", 8, drift=0.0),
-        Stage("day two", "Day two: the signal has drifted, and one command fails.", 8, drift=1.0),
+        Stage("day two", "Day two: the signal has drifted, and one command fails.", 8),
         Stage(
-            "recalibrating", "Cued trials recalibrate it, while feedback goes on.", 18, 1.0, True
+            "recalibrating",
+            "Cued trials recalibrate it, while feedback goes on.",
+            18,
+            recalibrates=True,
         ),
-        Stage("afterwards", "Afterwards: both commands work again.", 12, drift=1.0),
+        Stage("afterwards", "Afterwards: both commands work again.", 12),
     )
 
+    def __init__(self, console: bool = False) -> None:
+        self._wants_console = console
+        self.console_url: str | None = None
+        #: What the subscriber saw in the last stage.
+        self.score = Score()
+        self._name = f"demo-{uuid.uuid4().hex[:8]}"
+        self._user = SimulatedUser(seed=1)
+        # The signal waits here between stages. Each then starts on the same sample in every run,
+        # however long the daemon took over `recalibrate` and `finish`.
+        self._curtain = threading.Barrier(2)
+
     def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            folder = Path(
-                stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            )
-            name = f"demo-{uuid.uuid4().hex[:8]}"
-            self.config_path = folder / "demo.toml"
-            self.config_path.write_text(_CONFIG.format(name=name, ports=free_ports(2)))
-            self.config = config = load_config(self.config_path)
-            self._user = SimulatedUser(seed=1)
-            self._amplifier = SimulatedAmplifier(self._user, name, f"{name}-cues", speed=SPEED)
-            stack.callback(self._amplifier.close)
+        with ExitStack() as self._stack:
+            scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+            self._folder = Path(self._stack.enter_context(scratch))
+            config_path, model_path = self._folder / "demo.toml", self._folder / "model.npz"
+            config_path.write_text(_CONFIG.format(name=self._name, ports=free_ports(2)))
+            self._config = config = load_config(config_path)
             calibration = imagery_recording(SimulatedUser(seed=0), trials_per_class=15)
-            save_model(fit_model([calibration], config), folder / "model.npz")
-            self._start_daemon(folder, stack)
-            self._client = stack.enter_context(Client(config.output.publish, config.output.control))
+            save_model(fit_model([calibration], config), model_path)
+            self._daemon = self._spawn("run", "--config", config_path, "--model", model_path)
+            if self._wants_console:
+                console = self._spawn("console", "--config", config_path)
+                assert console.stdout is not None
+                self.console_url = console.stdout.readline().strip()
+                if not self.console_url:
+                    raise BciError(f"The console did not start. It said: {self._log('console')}")
+            self._connect_amplifier(SPEED)
+            self._stack.callback(self._curtain.abort)
+            self._queue_story()
+            client = Client(config.output.publish, config.output.control, timeout_s=10)
+            self._client = self._stack.enter_context(client)
             self._client.receive()
             self._amplifier.start()
-            self._stack = stack.pop_all()
+            self._stack = self._stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
     def play(self, stage: Stage) -> Iterator[Scene]:
-        """Run one stage. Afterwards, `score` is what the subscriber saw in it."""
-        amplifier, classes = self._amplifier, self.config.classes
-        amplifier.act(lambda user: user.drift(stage.drift))
+        """Run the next of `stages`."""
+        # Someone at the console may have got there first, and the story goes on regardless.
         if stage.recalibrates:
-            self._client.control("recalibrate")
-        script = imagery_script(
-            trials_per_class=stage.trials_per_class, rest_s=1.5, seed=len(stage.name)
-        )
-        amplifier.play(script, wait=False)
-        first_s, last_s = self.config.cues.window
-        matrix = np.zeros((len(classes), len(classes)))
-        trials, done, cue, command, shown_at = (
-            len(classes) * stage.trials_per_class,
-            0,
-            None,
-            None,
-            0.0,
-        )
-        for message in self._client:
-            if isinstance(message, Cue):
-                cue, command = message if message.phase == "start" else None, None
-                if (done := done + (message.phase == "end")) == trials:
-                    break
-            elif isinstance(message, Command):
-                command = message.command
-            elif isinstance(message, Prob):
-                if cue and first_s + self.config.features.window_s <= message.t - cue.t <= last_s:
-                    matrix[classes.index(cue.label)] += votes(np.array(list(message.p.values())))
-                if time.monotonic() - shown_at > 1 / _SCENES_PER_S:
-                    shown_at = time.monotonic()
-                    yield Scene(
-                        done / trials, message.evidence, cue.label if cue else None, command
-                    )
+            with suppress(BciError):
+                self._client.control("recalibrate")
+        self._curtain.wait(_START_S)
+        heard: list[Message] = []
+        trials, done = len(self._config.classes) * stage.trials_per_class, 0
+        for message, scene in self._watch():
+            heard.append(message)
+            done += isinstance(message, Cue) and message.phase == "end"
+            starved = isinstance(message, Status) and message.state in ("stalled", "paused")
+            if done == trials or (starved and self._curtain.n_waiting):
+                break
+            if scene:
+                yield replace(scene, progress=done / trials)
         if stage.recalibrates:
-            self._client.control("finish")
-        self.score: Score = score(matrix, classes)
+            with suppress(BciError):
+                self._client.control("finish")
+        self.score = self._score(heard)
 
-    def _start_daemon(self, folder: Path, stack: ExitStack) -> None:
-        log = stack.enter_context((folder / "daemon.log").open("w+"))
-        arguments = ["run", "--config", str(self.config_path), "--model", str(folder / "model.npz")]
-        daemon = subprocess.Popen([sys.executable, "-m", "bci_online", *arguments], stderr=log)
-        stack.callback(stop, daemon)
+    def go_on(self) -> Iterator[Scene]:
+        """For ever, in real time: the user drifts back, and does whatever the daemon is cued."""
+        # The story's stamps are far ahead of the clock that the console's cues go by.
+        self._curtain.abort()
+        self._amplifier.close()
+        self._user.drift(0.0)
+        self._connect_amplifier(speed=1)
+        self._amplifier.start()
+        for message, scene in self._watch():
+            if isinstance(message, Cue):
+                task = message.label if message.phase == "start" else None
+                self._amplifier.act(methodcaller("imagine", task))
+            if scene:
+                yield scene
+
+    def _watch(self) -> Iterator[tuple[Message, Scene | None]]:
+        """Each message, and now and then a scene to show."""
+        cue, command, shown_at = None, None, 0.0
+        for message in self._client:
+            scene = None
+            if isinstance(message, Cue):
+                cue, command = message.label if message.phase == "start" else None, None
+            elif isinstance(message, Command) and cue:
+                command = message.command
+            elif isinstance(message, Prob) and time.monotonic() - shown_at > 1 / _SCENES_PER_S:
+                shown_at, scene = time.monotonic(), Scene(message.evidence, cue, command)
+            yield message, scene
+
+    def _score(self, heard: list[Message]) -> Score:
+        """Over the frames whose whole window lies in a trial."""
+        classes, (first_s, last_s) = self._config.classes, self._config.cues.window
+        first_s += self._config.features.window_s
+        probs = [message for message in heard if isinstance(message, Prob)]
+        matrix = np.zeros((len(classes), len(classes)))
+        for cue in (m for m in heard if isinstance(m, Cue) and m.phase == "start"):
+            for prob in (m for m in probs if first_s <= round(m.t - cue.t, 4) <= last_s):
+                matrix[classes.index(cue.label)] += votes(np.array(list(prob.p.values())))
+        return score(matrix, classes)
+
+    def _queue_story(self) -> None:
+        def wait_at_curtain(_: SimulatedUser) -> None:
+            with suppress(threading.BrokenBarrierError):
+                self._curtain.wait()
+
+        interval = Script([Event(0.0, action=wait_at_curtain)], 0.0)
+        for seed, stage in enumerate(self.stages):
+            drift = Script([Event(0.0, action=methodcaller("drift", stage.drift))], 0.0)
+            trials = imagery_script(trials_per_class=stage.trials_per_class, rest_s=1.5, seed=seed)
+            for script in (interval, drift, trials):
+                self._amplifier.play(script, wait=False)
+        self._amplifier.play(interval, wait=False)
+
+    def _connect_amplifier(self, speed: float) -> None:
+        name = self._name
+        self._amplifier = SimulatedAmplifier(self._user, name, f"{name}-cues", speed=speed)
+        self._stack.callback(self._amplifier.close)
         deadline = time.monotonic() + _START_S
         while not self._amplifier.wait_for_consumers(0.5):
-            if daemon.poll() is not None or time.monotonic() > deadline:
-                log.seek(0)
-                raise DaemonSilent(
-                    f"The demo's daemon did not connect. It said: {log.read()[-600:]}"
-                )
+            if self._daemon.poll() is not None or time.monotonic() > deadline:
+                said = self._log("run")
+                raise DaemonSilent(f"The demo's daemon did not connect. It said: {said}")
+
+    def _spawn(self, command: str, *arguments: str | Path) -> "subprocess.Popen[str]":
+        with (self._folder / f"{command}.log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "bci_online", command, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+            )
+        self._stack.callback(_stop, process)
+        return process
+
+    def _log(self, command: str) -> str:
+        return (self._folder / f"{command}.log").read_text(errors="replace")[-600:]
 
 
 def free_ports(count: int) -> list[int]:
@@ -163,9 +238,9 @@ def free_ports(count: int) -> list[int]:
         return [listener.getsockname()[1] for listener in sockets]
 
 
-def stop(process: "subprocess.Popen[bytes]") -> None:
-    process.terminate()
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(5)
-    process.kill()
-    process.wait()
+def _stop(process: "subprocess.Popen[str]") -> None:
+    with process:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(5)
+        process.kill()

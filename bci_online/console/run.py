@@ -1,0 +1,120 @@
+"""One run of trials, handed one at a time to one participant view.
+
+A trial that is cut short, because its view was hidden or closed or the daemon paused, is ended in
+the daemon at once and shown again later. So no frame is labelled with a cue that nobody saw.
+"""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+from bci_online.console import clock
+from bci_online.console.pages import Drawn, Page, Pages, RunKind, item
+from bci_online.console.plans import END, Trial
+from bci_online.console.relay import Relay
+from bci_online.errors import DaemonSilent
+
+_MODES = {"calibrate": "calibrating", "recalibrate": "recalibrating"}
+#: A view that draws a step this late is taken to have frozen.
+_PATIENCE_S = 3.0
+_serials = count()
+
+
+class Run:
+    def __init__(
+        self,
+        kind: RunKind,
+        trials: list[Trial],
+        relay: Relay,
+        pages: Pages,
+        on_change: Callable[[], None],
+    ) -> None:
+        self.kind = kind
+        #: The daemon's mode throughout, if the run is for learning.
+        self.mode = _MODES.get(kind)
+        self.presenter: Page | None = None
+        self._trials, self._relay, self._pages, self._on_change = trials, relay, pages, on_change
+        self._done = 0
+        self._serial = -1
+        self._offset_s: float | None = None
+        self._held: str | None = None
+        #: Reports from the presenter, and None whenever anything else has changed.
+        self._events: asyncio.Queue[Drawn | None] = asyncio.Queue()
+
+    def describe(self) -> dict[str, Any]:
+        total = len(self._trials)
+        return {"kind": self.kind, "done": self._done, "total": total, "held": self._held}
+
+    def wake(self) -> None:
+        self._events.put_nowait(None)
+
+    def report(self, page: Page, drawn: Drawn) -> None:
+        if page is self.presenter and drawn.trial == self._serial:
+            self._events.put_nowait(drawn)
+
+    async def play(self) -> None:
+        """Returns once every trial has been shown whole."""
+        while self._done < len(self._trials):
+            views = self._pages.showing("participant")
+            if self.presenter not in views:
+                self.presenter = views[0] if views else None
+            self._held = self._obstacle() or self._signal_problem()
+            self._on_change()
+            if self._held or self.presenter is None:
+                await self._events.get()
+                continue
+            with suppress(DaemonSilent):
+                self._done += await self._present(self._trials[self._done], self.presenter)
+
+    def _obstacle(self) -> str | None:
+        """Why not even the trial under way can go on."""
+        if self._relay.status is None:
+            return "The daemon is silent."
+        if self._relay.status.state == "paused":
+            return "Paused."
+        if self.presenter is None or not self.presenter.visible:
+            return "Open the participant view, or bring it to the front."
+        return None
+
+    def _signal_problem(self) -> str | None:
+        status = self._relay.status
+        lacking = status and status.state in ("waiting", "stalled")
+        return "Waiting for a sound signal." if lacking else None
+
+    async def _present(self, trial: Trial, page: Page) -> bool:
+        """Whether the trial was shown up to its rest."""
+        client = self._relay.client
+        if self._offset_s != 0:  # Two clocks drift apart, so they are compared before each trial.
+            self._offset_s = await clock.daemon_offset_s(client)
+        self._serial, resting = next(_serials), False
+        steps = [{"t_s": step.t_s, "phase": step.phase, "label": step.label} for step in trial]
+        page.send(item("trial", {"serial": self._serial, "steps": steps}))
+        start = clock.now()
+        try:
+            for index, step in enumerate(trial):
+                drawn = await self._await_step(page, index, start + step.t_s + _PATIENCE_S)
+                if drawn is None:
+                    break
+                for cue in step.cues:
+                    await client.control("cue", **cue, t=drawn.t + self._offset_s)
+                resting = step.phase in ("rest", "done")
+        finally:
+            page.send(item("trial", None))
+            if not resting:
+                with suppress(DaemonSilent):
+                    await client.control("cue", **END)
+        return resting
+
+    async def _await_step(self, page: Page, index: int, deadline: float) -> Drawn | None:
+        while not (self._events.empty() and self._obstacle()):
+            try:
+                async with asyncio.timeout(deadline - clock.now()):
+                    event = await self._events.get()
+            except TimeoutError:
+                page.close()
+                break
+            if event and (event.trial, event.step) == (self._serial, index):
+                return event
+        return None

@@ -1,0 +1,156 @@
+"""`bci-online console`: serve the pages and their WebSocket on loopback."""
+
+import asyncio
+import os
+import signal
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aiohttp import WSMsgType, web
+from pydantic import ValidationError
+
+from bci_online.config import Config
+from bci_online.console import clock
+from bci_online.console.director import Director
+from bci_online.console.guard import HOST, STATIC, Guard
+from bci_online.console.pages import (
+    REQUEST,
+    Control,
+    Drawn,
+    Page,
+    Pages,
+    Ping,
+    Start,
+    View,
+    Visible,
+    item,
+)
+from bci_online.console.relay import Relay
+from bci_online.errors import BciError
+
+_FOLDER = Path(__file__).with_name("static")
+#: Our own table: the one in the Windows registry may call a script plain text.
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_REQUEST_BYTES = 4096
+_PULSE_S = 1.0
+_NICENESS = 10
+
+
+def serve(config: Config, port: int, tell_url: Callable[[str], None]) -> None:
+    """Until SIGINT or SIGTERM. Port 0 is any free one."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise BciError(f"Cannot listen on port {port}: {cause}. Choose another --port.") from None
+    _give_way()
+    with listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(Console(config).serve(listener, tell_url))
+
+
+def _give_way() -> None:
+    """Before ZeroMQ starts its threads, which inherit this."""
+    with suppress(AttributeError, OSError):
+        os.nice(_NICENESS)
+        # On Linux, a batch process that wakes up never pushes another off its core.
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+class Console:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._pages = Pages()
+        self._relay = Relay(config, self._pages)
+        self._director = Director(config, self._relay, self._pages)
+
+    async def serve(self, listener: socket.socket, tell_url: Callable[[str], None]) -> None:
+        guard = Guard(listener.getsockname()[1])
+        app = web.Application(middlewares=[guard.check])
+        app.on_response_prepare.append(guard.add_headers)
+        app.router.add_get("/", _file("operator.html", "text/html"))
+        app.router.add_get("/participant", _file("participant.html", "text/html"))
+        app.router.add_get("/socket/{view:operator|participant}", self._attend)
+        for path in _FOLDER.rglob("*"):
+            if path.suffix in _TYPES:
+                name = path.relative_to(_FOLDER).as_posix()
+                app.router.add_get(f"{STATIC}/{name}", _file(name, _TYPES[path.suffix]))
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        await runner.setup()
+        work = asyncio.gather(self._relay.run(self._director.notice_change), self._pulse())
+        with suppress(NotImplementedError):
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, work.cancel)
+        try:
+            await web.SockSite(runner, listener).start()
+            tell_url(guard.url)
+            await work
+        finally:
+            await self._director.stop()
+            for page in self._pages:
+                page.close()
+            await runner.cleanup()
+            self._relay.close()
+
+    async def _pulse(self) -> None:
+        """Lets a page tell a frozen console from a silent daemon."""
+        while True:
+            await asyncio.sleep(_PULSE_S)
+            if self._relay.status is None:
+                self._pages.send([item("pulse", None)])
+
+    async def _attend(self, request: web.Request) -> web.WebSocketResponse:
+        connection = web.WebSocketResponse(compress=False, max_msg_size=_REQUEST_BYTES, timeout=1)
+        await connection.prepare(request)
+        view: View = "operator" if request.match_info["view"] == "operator" else "participant"
+        page = Page(connection, view)
+        page.send(item("setup", _setup(self._config)))
+        self._relay.greet(page)
+        self._pages.append(page)
+        self._director.notice_change()
+        try:
+            async for message in connection:
+                if message.type is WSMsgType.TEXT:
+                    await self._obey(page, message.data)
+        finally:
+            page.close()
+            self._pages.remove(page)
+            self._director.notice_change()
+        return connection
+
+    async def _obey(self, page: Page, text: str) -> None:
+        try:
+            match REQUEST.validate_json(text):
+                case Ping(sent=sent):
+                    page.send(item("pong", {"sent": sent, "t": clock.now()}))
+                case Drawn() as drawn:
+                    self._director.report(page, drawn)
+                case Visible(visible=visible):
+                    page.visible = visible
+                    self._director.notice_change()
+                case Start() as start:
+                    await self._director.start(start)
+                case Control(op=op):
+                    await self._director.control(op)
+        except ValidationError as error:
+            page.send(item("notice", f"Bad request: {error.errors()[0]['msg']}."))
+        except BciError as error:
+            page.send(item("notice", str(error)))
+
+
+def _setup(config: Config) -> dict[str, Any]:
+    return {
+        "evoked": config.features.kind == "evoked",
+        "task_starts_s": config.cues.window[0],
+        "trials_per_class": config.schedule.trials_per_class,
+    }
+
+
+def _file(name: str, content_type: str) -> Callable[[web.Request], Any]:
+    body = (_FOLDER / name).read_bytes()
+
+    async def handler(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=content_type, charset="utf-8")
+
+    return handler

@@ -1,0 +1,23 @@
+// The operator view: each topic goes to the panels that show it.
+
+import { byId } from "../dom.js";
+import { Link } from "../link.js";
+import { showClasses } from "./classes.js";
+import { showControls } from "./controls.js";
+import { showFacts } from "./facts.js";
+import { showHead } from "./head.js";
+import { showHistory } from "./history.js";
+import { showOutput } from "./output.js";
+import { showSignal } from "./signal.js";
+import { showState } from "./state.js";
+
+byId("participant").href = `/participant${location.search}`;
+const link = new Link("operator");
+showState(link);
+showControls(link);
+showClasses(link);
+showHistory(link);
+showOutput(link);
+showHead(link);
+showSignal(link);
+showFacts(link);

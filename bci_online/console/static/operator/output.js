@@ -1,0 +1,61 @@
+// Probabilities, evidence against its thresholds, and the last command.
+
+import { byId, figure, html, onChange, setData, setText } from "../dom.js";
+
+const LEAST_GAP_MS = 120;
+
+function meter(name, index, threshold) {
+  const fill = html("div", { class: "fill" });
+  const track = html("div", { class: "track" }, fill);
+  if (Number.isFinite(threshold)) {
+    const limit = html("div", { class: "limit", title: `Threshold ${figure(threshold)}` });
+    limit.style.left = `${100 * threshold}%`;
+    track.append(limit);
+  }
+  const number = html("span", {}, "–");
+  const row = html("div", { class: `meter c${index}` }, html("span", { title: name }, name), track, number);
+  const set = onChange((text) => {
+    fill.style.transform = `scaleX(${Number(text) || 0})`;
+    number.textContent = text;
+  });
+  return { row, show: (values) => set(figure(values?.[name])) };
+}
+
+export function showOutput(link) {
+  const panel = byId("output");
+  let meters = { p: [], evidence: [] };
+  let drawnAt = 0;
+
+  const build = onChange((classes, thresholds) => {
+    meters = {
+      p: classes.map((name, i) => meter(name, i)),
+      evidence: classes.map((name, i) => meter(name, i, thresholds[name])),
+    };
+    const group = (title, rows) => html("div", {}, html("h3", {}, title), ...rows.map(({ row }) => row));
+    panel.style.setProperty("--classes", classes.length);
+    panel.replaceChildren(group("Probability", meters.p), group("Evidence and threshold", meters.evidence));
+  });
+  const show = (prob) => {
+    setData(panel, "valid", prob?.valid ?? false);
+    for (const [field, rows] of Object.entries(meters)) {
+      for (const row of rows) row.show(prob?.model ? prob[field] : null);
+    }
+  };
+
+  setText(byId("command"), "No command yet.");
+  link.on("status", (status) => {
+    build(status.classes, status.thresholds);
+    if (["waiting", "stalled"].includes(status.state)) show(null);
+  });
+  link.on("prob", (prob) => {
+    // Frames come faster than anyone can read numbers, and each drawing costs the machine.
+    if (performance.now() - drawnAt < LEAST_GAP_MS) return;
+    drawnAt = performance.now();
+    show(prob);
+  });
+  link.on("cue", (cue) => setText(byId("cue"), cue.phase === "start" ? `cue: ${cue.class}` : ""));
+  link.on("command", ({ command }) => {
+    const time = new Date().toLocaleTimeString([], { hourCycle: "h23" });
+    byId("command").replaceChildren(`Command at ${time}: `, html("strong", {}, command));
+  });
+}

@@ -1,0 +1,86 @@
+// Motor imagery: a cross, an arrow for the cue, a bar for each command, and the result.
+
+import { clamp, setData, setText, shorten, svg } from "../dom.js";
+
+const DEGREES = new Map(
+  Object.entries({ left: 180, right: 0, up: 270, hands: 270, tongue: 270, down: 90, feet: 90, foot: 90 }),
+);
+const [START, LENGTH, HALF_WIDTH] = [56, 240, 24];
+
+/** A class points where its name says if it can, and else where there is room. */
+function directions(names) {
+  if (names.length > 4) return names.map((_, i) => 180 + (360 * i) / names.length);
+  const free = new Set([180, 0, 270, 90]);
+  const claim = (degrees) => (free.delete(degrees) ? degrees : null);
+  const named = names.map((name) => {
+    const words = name.toLowerCase().split(/[^a-z]+/);
+    return claim(DEGREES.get(words.find((word) => DEGREES.has(word))));
+  });
+  return named.map((degrees) => degrees ?? claim([...free][0]));
+}
+
+function arm(name, degrees) {
+  const box = (style, x, width, half) => svg("rect", { class: style, x, y: -half, width, height: 2 * half });
+  const bar = box("bar", 0, LENGTH, HALF_WIDTH);
+  const shapes = svg(
+    "g",
+    { transform: `rotate(${degrees}) translate(${START})` },
+    box("track", 0, LENGTH, HALF_WIDTH),
+    bar,
+    box("goal", LENGTH, 8, HALF_WIDTH + 12),
+    // Next to the cross, so that the eyes need not move.
+    svg("path", { class: "arrow", d: "M14,-9H74V-30L122,0L74,30V9H14Z" }),
+  );
+  const [cos, sin] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
+  const text = svg("text", { x: 334 * cos, y: 338 * sin }, shorten(name, 16));
+  if (Math.abs(cos) > 0.3) text.style.textAnchor = cos > 0 ? "start" : "end";
+  return { name, bar, group: svg("g", { class: "arm" }, shapes, text) };
+}
+
+export class Imagery {
+  #arms;
+  #thresholds;
+  #prior;
+  #caption;
+
+  /** A class without a threshold is rest: it has no arm, and is cued by its name. */
+  constructor(scene, classes, thresholds) {
+    const commands = classes.filter((name) => Object.hasOwn(thresholds, name));
+    const angles = directions(commands);
+    this.#arms = commands.map((name, i) => arm(name, angles[i]));
+    this.#thresholds = thresholds;
+    this.#prior = 1 / classes.length;
+    const above = angles.some((degrees) => degrees % 180);
+    this.#caption = svg("text", { class: "caption", y: above ? -404 : -130 });
+    const cross = svg("path", { class: "cross", d: "M-24,0H24M0,-24V24" });
+    scene.replaceChildren(...this.#arms.map(({ group }) => group), cross, this.#caption);
+  }
+
+  /** `choice` is the trial's first command, or the latest if there is no trial. */
+  show({ phase, target, choice, feedback }) {
+    const working = phase === "cue" || phase === "feedback";
+    setData(document.body, "gauges", feedback);
+    setData(document.body, "bars", feedback && (phase === "feedback" || phase === "idle"));
+    for (const { name, group } of this.#arms) {
+      setData(group, "cued", working && name === target);
+      setData(group, "chosen", feedback && name === choice);
+    }
+    const isRest = target !== null && !Object.hasOwn(this.#thresholds, target);
+    let [result, text] = ["", working && isRest ? target : ""];
+    if (phase === "rest" && feedback) {
+      if (choice === null) [result, text] = isRest ? ["hit", `✓ ${target}`] : ["none", "No command"];
+      else [result, text] = choice === target ? ["hit", `✓ ${choice}`] : ["miss", `✕ ${choice}`];
+    }
+    setData(this.#caption, "result", result);
+    setText(this.#caption, shorten(text, 40));
+    return text || (working ? target : "");
+  }
+
+  /** A bar is empty at chance, and reaches its goal at the threshold. */
+  feed({ valid, evidence }) {
+    for (const { name, bar } of this.#arms) {
+      const share = valid ? (evidence[name] - this.#prior) / (this.#thresholds[name] - this.#prior) : 0;
+      bar.style.transform = `scaleX(${clamp(share, 0, 1).toFixed(2)})`;
+    }
+  }
+}

@@ -1,0 +1,111 @@
+// The participant view. It presents the console's trials, or else follows the daemon's cues.
+
+import { byId, onChange, setData, setText } from "../dom.js";
+import { Link } from "../link.js";
+import { Buttons } from "./buttons.js";
+import { Imagery } from "./imagery.js";
+import { Player } from "./player.js";
+
+const RESULT_MS = 2000;
+const IDLE = { phase: "idle", target: null, choice: null, from: -Infinity };
+
+const link = new Link("participant");
+const player = new Player(link, present);
+let [setup, status, lost, scene, fading] = [null, null, null, null, null];
+let stage = { run: null, presents: false };
+// `from` is when the task starts, on the daemon's clock: an earlier command is no answer to it.
+let trial = IDLE;
+
+/** A title and a line to show instead of the scene, or null. */
+function message() {
+  if (lost) return [lost.title, "Please relax. This page goes on by itself when it can."];
+  if (!status) return ["Connecting", ""];
+  if (status.state === "paused") return ["Paused", "Please relax."];
+  if (status.fitting !== null) return ["Thank you", "Please relax while the decoder learns."];
+  const inTrial = trial.phase !== "idle";
+  if (["waiting", "stalled"].includes(status.state) && !inTrial) return ["One moment", "Waiting for the signal."];
+  if (stage.run && !stage.presents && setup.evoked) return ["In use", "Another window shows the buttons."];
+  if (status.mode === "uncalibrated" && !inTrial) return ["Welcome", "Sit comfortably. The operator will start."];
+  return null;
+}
+
+function render() {
+  const text = message();
+  setData(document.body, "message", Boolean(text));
+  setData(document.body, "lost", Boolean(lost));
+  setData(document.body, "phase", trial.phase);
+  setText(byId("title"), text?.[0] ?? "");
+  setText(byId("detail"), lost?.what === "token" ? lost.detail : (text?.[1] ?? ""));
+  const { run, presents } = stage;
+  const count = run ? `${Math.min(run.done + 1, run.total)} of ${run.total}` : "";
+  setText(byId("count"), run && !presents ? `${count} · following another window` : count);
+  const feedback = status?.mode === "running" || status?.mode === "recalibrating";
+  setText(byId("spoken"), scene?.show({ ...trial, feedback }) ?? "");
+}
+
+function change(fields) {
+  clearTimeout(fading);
+  trial = { ...trial, ...fields };
+  render();
+}
+
+function changeBriefly(fields) {
+  change(fields);
+  fading = setTimeout(() => change(IDLE), RESULT_MS);
+}
+
+function present({ phase, label }) {
+  if (phase === "flash") {
+    change({ phase });
+    scene.flash(label);
+  } else if (phase === "fixation") change({ ...IDLE, phase, target: label, from: Infinity });
+  else if (phase === "target") change({ ...IDLE, phase, target: label });
+  else if (phase !== "done") change({ phase });
+}
+
+const build = onChange((classes, thresholds) => {
+  scene = new (setup.evoked ? Buttons : Imagery)(byId("scene"), classes, thresholds);
+});
+
+link.on("setup", (content) => (setup = content));
+link.on("status", (content) => {
+  [status, lost] = [content, null];
+  build(status.classes, status.thresholds);
+  if (["waiting", "stalled"].includes(status.state)) scene.feed({ valid: false });
+  render();
+});
+link.on("lost", (content) => {
+  lost = content;
+  player.stop();
+  change(IDLE);
+});
+link.on("stage", (content) => {
+  const presented = stage.presents;
+  stage = content;
+  if (presented && (!stage.presents || stage.run.held)) change(IDLE);
+  else render();
+});
+link.on("trial", (content) => (content ? player.play(content) : player.stop()));
+link.on("prob", (prob) => scene?.feed(prob));
+link.on("cue", ({ phase, t, class: target }) => {
+  const from = setup.evoked ? -Infinity : t + setup.task_starts_s;
+  if (stage.presents) trial = phase === "start" ? { ...trial, from } : trial;
+  else if (phase === "start") change({ phase: setup.evoked ? "target" : "feedback", target, choice: null, from });
+  else if (trial.phase !== "idle") changeBriefly({ phase: "rest" });
+});
+link.on("command", ({ command, t }) => {
+  if (trial.phase === "idle") return changeBriefly({ choice: command });
+  const answers = trial.choice === null && t >= trial.from && (setup.evoked || trial.phase !== "rest");
+  if (answers) trial = { ...trial, choice: command };
+  render();
+});
+
+function toggleFullScreen() {
+  const request = document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
+  request.catch(() => {}); // A kiosk or an embedded browser may not allow it.
+}
+byId("fullscreen").onclick = toggleFullScreen;
+document.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
+  if (key.toLowerCase() === "f" && !ctrlKey && !metaKey) toggleFullScreen();
+});
+render();
