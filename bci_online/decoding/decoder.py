@@ -108,7 +108,7 @@ class Decoder:
 
     def recalibration_is_done(self) -> bool:
         recalibration = self.recalibration
-        return recalibration is not None and recalibration.is_done(self._last_end - LABEL_WAIT_S)
+        return recalibration is not None and recalibration.is_done(self._last_end)
 
     def finish(self) -> tuple[RecalibrationOutcome, Refit | None]:
         """End the recalibration. If a refit comes back, run it and `adopt` its result."""

@@ -103,10 +103,10 @@ class Recalibration:
             classifier.partial_fit(rows, labels)
         return p
 
-    def is_done(self, learned_until: float) -> bool:
+    def is_done(self, now: float) -> bool:
         """Whether to stop by itself. Looks once after each trial."""
         last = self._lessons[-1] if self._lessons else None
-        if last is None or last is self._checked or learned_until < last.trial.end:
+        if last is None or last is self._checked or now < last.trial.end:
             return False
         self._checked = last
         enough = self._counts.total() >= (self._settings.trials or np.inf)

@@ -124,7 +124,8 @@ class Timeline:
         """Keep a daemon's memory flat, even under a flood of cues."""
         over = bisect_left(self.trials, before, key=_cue_t) - 1
         del self.trials[: max(over, len(self.trials) - MOST_KEPT, 0)]
-        del self._ends[:-MOST_KEPT], self._artifacts[:-MOST_KEPT]
+        for times in (self._ends, self._artifacts):
+            del times[: max(bisect_left(times, before), len(times) - MOST_KEPT)]
 
 
 def count_trials(labels: Sequence[int], classes: Sequence[str]) -> dict[str, int]:

@@ -86,6 +86,9 @@ def test_reads_version_1():
         "line.threshold": 2.0,
         "line.means": [0.0, 4.0],
         "line.sds": [2.0, 2.0],
+        "following": 0,
+        "recent_counts": [0.0, 0.0],
+        "recent_means": [[0.0], [0.0]],
     }
     for name, count, mean in [
         ("labelled0", 10, 0),

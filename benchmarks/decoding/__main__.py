@@ -1,0 +1,107 @@
+"""Accuracy, bias and honesty on real recordings, beside the usual pipelines."""
+
+import argparse
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.decoding import commands
+from benchmarks.decoding.peers import peers
+from benchmarks.decoding.protocol import CUED, cell, data_sets, ours
+from benchmarks.papers.tables import markdown
+from benchmarks.targets import verdicts
+
+_CORNER = "Accuracy / bias index / Brier"
+_NO_RECENTRING = "recentring.enabled=false"
+_PAPER = (
+    _NO_RECENTRING,
+    "features.bands_hz=[[8, 30]]",
+    "features.order=4",
+    "features.filters=6",
+    "features.tangent=false",
+    "classifier.options.prior_count=1000",
+    "classifier.options.follow_shift=false",
+)
+_ABLATIONS = {
+    "No re-centring": (_NO_RECENTRING,),
+    "One band, 8–30 Hz": ("features.bands_hz=[[8, 30]]",),
+    "Log-power, not tangent features": ("features.tangent=false",),
+    "Six filters": ("features.filters=6",),
+    "Hardly any CSP shrinkage": ("features.shrinkage=1e-6",),
+    "Shrinkage towards the diagonal": ("classifier.options.standardise=true",),
+    "No unbiased threshold": ("classifier.options.unbias=false",),
+    "Counters at 1,000": ("classifier.options.prior_count=1000",),
+    "No following of shifts": ("classifier.options.follow_shift=false",),
+    "`ez-lda`": ("classifier.kind=ez-lda",),
+}
+
+
+def against_peers(sets):
+    theirs = {name: peers(cases) for name, cases in sets.items()}
+    mine = {name: ours(cases) for name, cases in sets.items()}
+    rows = {peer: [cell(theirs[name][peer]) for name in sets] for peer in theirs["drift"]}
+    rows["**bci-online**"] = [f"**{cell(figures)}**" for figures in mine.values()]
+    targets = []
+    for name, most_bias in (("physionet", 0.6), ("drift", 1.0)):
+        accuracy, bias, brier = zip(*theirs[name].values(), strict=True)
+        targets += [
+            (
+                f"{name}: points over the best peer",
+                100 * (mine[name][0] - max(accuracy)),
+                "≥",
+                1,
+                5,
+            ),
+            (f"{name}: bias ÷ the lowest peer's", mine[name][1] / min(bias), "≤", most_bias, 0.3),
+            (f"{name}: Brier ÷ the lowest peer's", mine[name][2] / min(brier), "<", 1, None),
+        ]
+    targets.append(("physionet-4class: accuracy", mine["physionet-4class"][0], "≥", 0.78, None))
+    return f"{markdown(_CORNER, sets, rows)}\n{verdicts(*targets)}"
+
+
+def ablation(sets):
+    rows = {"The defaults": [cell(ours(cases)) for cases in sets.values()]}
+    rows["No recalibration"] = [cell(ours(cases, cued=0)) for cases in sets.values()]
+    rows |= {k: [cell(ours(cases, v)) for cases in sets.values()] for k, v in _ABLATIONS.items()}
+    return markdown(_CORNER, sets, rows)
+
+
+def perdikis(sets):
+    """The paper's five decoders. "Throughout" is scored as it goes, on the same last 70%."""
+    step_1 = ("classifier.options.unbias=false",)
+    variants = {
+        "Fixed": ((), 0),
+        "Step 1, throughout": (step_1, 1),
+        "Both steps, throughout": ((), 1),
+        "Step 1, first 30%": (step_1, CUED),
+        "Both steps, first 30%": ((), CUED),
+    }
+    rows = {
+        name: [cell(ours(sets["drift"], base + extra, cued)) for base in (_PAPER, ())]
+        for name, (extra, cued) in variants.items()
+    }
+    return markdown(_CORNER, ("The paper's plain method", "Our defaults"), rows)
+
+
+def main():
+    parts = {
+        "peers": against_peers,
+        "perdikis": perdikis,
+        "commands": commands.table,
+        "ablation": ablation,
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.decoding", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    wanted = parser.parse_args().parts or parts
+    if unknown := set(wanted) - parts.keys():
+        parser.error(f"no part {min(unknown)!r}; choose from {', '.join(parts)}")
+    if not (data := os.environ.get("BCI_ONLINE_DATA")):
+        parser.error("set BCI_ONLINE_DATA to the folder of recordings")
+    sets = data_sets(Path(data))
+    for name in wanted:
+        print(f"## {name}\n\n{parts[name](sets)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""The usual pipelines, from pyRiemann and scikit-learn, on causal 8–30 Hz windows."""
+
+import math
+
+import numpy as np
+from pyriemann.estimation import Covariances
+from pyriemann.spatialfilters import CSP
+from pyriemann.tangentspace import TangentSpace
+from scipy import signal
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import recall_score
+from sklearn.pipeline import make_pipeline
+
+from bci_online.decoding.timeline import Timeline
+from benchmarks.decoding.protocol import CUED, read
+
+PIPELINES = {
+    "CSP + LDA": lambda: make_pipeline(CSP(6), LinearDiscriminantAnalysis()),
+    "Tangent space + logistic regression": lambda: make_pipeline(
+        TangentSpace(), LogisticRegression(max_iter=1000)
+    ),
+}
+
+
+def _trials(paths, config):
+    """For each trial, its label and the OAS covariances of four windows a second."""
+    trials = []
+    for recording in map(read, paths):
+        rate = round(recording.layout.rate_hz)
+        sos = signal.butter(4, (8, 30), "bandpass", fs=rate, output="sos")
+        x = signal.sosfilt(sos, recording.samples - recording.samples[0], axis=0).T
+        for trial in Timeline(config, recording.markers).trials:
+            first, last = np.searchsorted(
+                recording.stamps, np.array([trial.start, trial.end]) - 1e-6
+            )
+            windows = [x[:, at : at + rate] for at in range(first, last - rate + 1, rate // 4)]
+            windows = [window for window in windows if window.std() > 1e-3]
+            covariances = Covariances("oas").transform(np.array(windows)) if windows else []
+            trials.append((trial.label, list(covariances)))
+    return trials
+
+
+def _stacked(trials):
+    labels = [label for label, covariances in trials for _ in covariances]
+    return np.array([c for _, covariances in trials for c in covariances]), np.array(labels)
+
+
+def peers(cases):
+    """Each peer's balanced accuracy, bias index and Brier score, averaged over the cases."""
+    figures = {}
+    for case in cases:
+        train, test = _trials(case.train, case.config()), _trials(case.test, case.config())
+        cued = math.ceil(CUED * len(test))
+        X, y = _stacked(test[cued:])
+        for name, pipeline in PIPELINES.items():
+            for label, seen in ((name, train), (f"{name}, refitted", train + test[:cued])):
+                p = pipeline().fit(*_stacked(seen)).predict_proba(X)
+                recall = recall_score(y, p.argmax(axis=1), average=None)
+                brier = np.mean((p - np.eye(p.shape[1])[y]) ** 2)
+                figures.setdefault(label, []).append((recall.mean(), np.ptp(recall), brier))
+    return {name: np.mean(rows, axis=0) for name, rows in figures.items()}

@@ -1,0 +1,52 @@
+"""PhysioNet's recordings, from `train` through the running daemon."""
+
+import json
+
+import numpy as np
+
+from tests.support.daemon import Daemon, cli
+from tests.support.waiting import wait_for
+
+
+def train(daemon, runs):
+    model = daemon.folder / "model.npz"
+    done = cli("train", "--config", daemon.config_path, "--out", model, *runs)
+    assert done.returncode == 0, done.stderr
+    daemon.model_path = model
+
+
+def evaluate(daemon, *arguments):
+    done = cli("evaluate", "-c", daemon.config_path, "-m", daemon.model_path, "--json", *arguments)
+    return json.loads(done.stdout)
+
+
+def test_left_and_right(data, tmp_path):
+    def runs(*numbers):
+        return [data / "physionet" / f"S007R{number:02}.edf" for number in numbers]
+
+    daemon = Daemon(tmp_path, cues={"classes": {"left": ["T1"], "right": ["T2"]}})
+    train(daemon, runs(3, 7, 11))
+    assert evaluate(daemon, *runs(4, 8, 12))["frame_accuracy"] >= 0.80
+    evaluate(daemon, "--frames", tmp_path / "frames.csv", *runs(4))
+    offline = np.loadtxt(tmp_path / "frames.csv", delimiter=",", skiprows=1)
+    with daemon:
+        cli("replay", "--config", daemon.config_path, "--speed", 20, *runs(4))
+        live = daemon.heard["prob"]
+        wait_for(lambda: len(live) == len(offline))
+    np.testing.assert_allclose(np.diff([message["t"] for message in live]), 1 / 16)
+    np.testing.assert_allclose([m["p"]["right"] for m in live], offline[:, 4], rtol=0, atol=1e-6)
+    assert {message["command"] for message in daemon.heard["command"]} == {"left", "right"}
+
+
+def test_four_classes(data, tmp_path):
+    def runs(*numbers):
+        return [data / "physionet-4class" / f"S042R{number:02}.edf" for number in numbers]
+
+    names = ("left", "right", "hands", "feet")
+    daemon = Daemon(tmp_path, cues={"classes": {name: [name] for name in names}})
+    train(daemon, runs(4, 6, 8, 10))
+    assert evaluate(daemon, "--recalibrate", 0.3, *runs(12, 14))["frame_accuracy"] >= 0.78
+    with daemon:
+        for run in runs(12, 14):
+            cli("replay", "--config", daemon.config_path, "--speed", 20, run)
+        wait_for(lambda: {message["command"] for message in daemon.heard["command"]} == set(names))
