@@ -51,7 +51,7 @@ class Clocks:
             done = int(np.argmax(np.abs(steps)))
             stamps[:done] += self.offset_s
             if abs(steps[done] - self._period_s) > JUMP_S:
-                self._jump(newest, now, forward=bool(steps[done] > 0))
+                self._jump(newest, now, float(steps[done]) - self._period_s)
         self.offset_s += self._drift * span_s
         if self.offset_s:
             stamps[done:] += self.offset_s
@@ -94,16 +94,20 @@ class Clocks:
         self._drift, self._lead_s = drift if follows else 0.0, -self._oldest_s
         self._youngest_s, self._oldest_s, self._review_at = math.inf, -math.inf, now + _REVIEW_S
 
-    def _jump(self, newest: float, now: float, forward: bool) -> None:
+    def _jump(self, newest: float, now: float, step_s: float) -> None:
         """After a jump in the stamps: were samples lost, or was the source's clock set?"""
         age_s = now - newest - self.offset_s
         was_ahead = self._age_s < -JUMP_S
-        if forward and (was_ahead or age_s > -JUMP_S):
+        if step_s > 0 and (was_ahead or age_s > -JUMP_S):
             return
         if was_ahead and age_s < 0:
             return
-        known = (self.offset_s, 0.0, self._unix_offset_s)
-        self.offset_s = self._choose(newest, now, JUMP_S, known)
+        if abs(age_s + step_s - self._age_s) < JUMP_S:  # The samples came on without a break.
+            seamless_s = self.offset_s - step_s
+            self.offset_s = seamless_s if abs(seamless_s) > self._period_s else 0.0
+        else:
+            known = (self.offset_s, 0.0, self._unix_offset_s)
+            self.offset_s = self._choose(newest, now, JUMP_S, known)
 
     @staticmethod
     def _choose(stamp: float, now: float, within_s: float, offsets_s: tuple[float, ...]) -> float:

@@ -61,12 +61,13 @@ def test_a_source_that_counts_its_samples_stays_aligned_for_hours(true_hz):
     assert clocks.cue_time(now, now) == now
 
 
-def test_a_backlog_stays_old():
+@pytest.mark.parametrize("step_s", [0.0, -50.0, 50.0])
+def test_a_backlog_stays_old(step_s):
     clocks = Clocks(500.0, -UNIX_S)
     for true in START + np.arange(15_000).reshape(-1, 50) / 500:
-        stamps, frozen = true.copy(), START + 10 < true[-1] < START + 20
+        stamps, frozen = true + step_s * (true > START + 15), START + 10 < true[-1] < START + 20
         clocks.align(stamps, START + 20 if frozen else true[-1])
-        assert (stamps == true).all()
+        np.testing.assert_allclose(stamps, true, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
