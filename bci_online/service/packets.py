@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 from typing import Any, NamedTuple, Protocol
 
 _PREFIX = struct.Struct("<BII")
+_MOST_BYTES = 1 << 31
 
 
 class Kind(IntEnum):
@@ -58,6 +59,8 @@ class Unpacker:
         if len(buffer) < _PREFIX.size:
             return None
         kind, head_size, body_size = _PREFIX.unpack_from(buffer)
+        if head_size + body_size > _MOST_BYTES:
+            raise ValueError("A packet is too long to be one of ours.")
         middle = _PREFIX.size + head_size
         if len(buffer) < (end := middle + body_size):
             return None

@@ -82,9 +82,7 @@ class Stream:
         """`state`, with what this stream adds to it."""
         warnings = self._front.warnings()
         if abs(self.clocks.offset_s) > JUMP_S:
-            warnings.append(
-                f"{self._name} is not stamped on the LSL clock, or has left it, and is shifted back."
-            )
+            warnings.append(f"{self._name} is stamped off the LSL clock, and is shifted onto it.")
         return SourceState(
             problem=state.problem,
             misfit=self._misfit,

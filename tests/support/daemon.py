@@ -90,14 +90,18 @@ class Daemon:
         self._listener.join()
         self._client.close()
 
+    def launch(self, model_path=None, **options):
+        """Start it without waiting. `options` are for Popen."""
+        arguments = ["run", "--config", self.config_path]
+        arguments += ["--model", model_path] if model_path else []
+        with self.log_path.open("a") as log:
+            command = [*COMMAND, *arguments]
+            self.process = subprocess.Popen(command, stderr=log, env=self.env, **options)
+
     def start(self, model_path=None):
         """Returns once both processes are up and our subscriber hears them."""
         readies = self.log().count('"ready"')
-        arguments = ["run", "--config", self.config_path] + ["--model", model_path] * bool(
-            model_path
-        )
-        with self.log_path.open("a") as log:
-            self.process = subprocess.Popen([*COMMAND, *arguments], stderr=log, env=self.env)
+        self.launch(model_path)
 
         def is_ready():
             assert self.process.poll() is None, self.log()
@@ -153,6 +157,15 @@ class Daemon:
         """Until the frame that ends at or after this stamp has been published."""
         probs = self.heard["prob"]
         wait_for(lambda: probs and probs[-1]["t"] >= until_t, 60, "frames")
+
+    def wait_decoding(self):
+        """Until a few valid frames in a row have been published, from now on."""
+        probs, start = self.heard["prob"], len(self.heard["prob"])
+
+        def decoding():
+            return len(probs) >= start + 8 and all(message["valid"] for message in probs[-8:])
+
+        wait_for(decoding, 60, "valid frames")
 
     def amplifier(self, user, **options):
         """One that the daemon has connected to. It sends once it is entered or started."""

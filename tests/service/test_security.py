@@ -1,0 +1,45 @@
+"""Who may subscribe and control. Nothing here binds anywhere but on loopback."""
+
+import stat
+
+import pytest
+import zmq
+
+from bci_online import BciError, Client, DaemonSilent
+from bci_online.config import Security
+from bci_online.io.keys import generate_keys
+from bci_online.service.sockets import Sockets
+from tests.support.daemon import Daemon
+from tests.support.waiting import wait_for
+
+
+def test_only_an_allowed_key_subscribes_or_controls(tmp_path):
+    server, allowed, stranger = (generate_keys(tmp_path / name) for name in ("s", "a", "x"))
+    assert stat.S_IMODE(server[1].stat().st_mode) == 0o600
+    security = {"server_key": str(server[1]), "allowed_keys": [str(allowed[0])]}
+    daemon = Daemon(tmp_path, security=security)
+    where = daemon.publish, daemon.control_at
+    try:
+        daemon.launch()
+        wait_for(lambda: '"ready"' in daemon.log(), 100)
+        keys = {"server_key": server[0], "client_key": allowed[1]}
+        with Client(*where, timeout_s=20, **keys) as friend:
+            assert friend.receive().topic == "status"
+            for others in ({}, keys | {"client_key": stranger[1]}):
+                with Client(*where, timeout_s=1.5, **others) as client:
+                    with pytest.raises(DaemonSilent, match="keys"):
+                        client.control("pause")
+                    with pytest.raises(DaemonSilent):
+                        client.receive()
+            assert friend.status().state == "waiting"
+            assert friend.control("pause")["state"] == "paused"
+        assert not daemon.heard["status"]
+    finally:
+        daemon.__exit__()
+
+
+@pytest.mark.parametrize("host", ["*", "0.0.0.0", "[::]", "192.0.2.1", "eth0", "lab-pc"])
+def test_a_bind_off_loopback_is_refused(host, monkeypatch):
+    monkeypatch.setattr(zmq.Socket, "bind", lambda *_: pytest.fail("It would have been bound."))
+    with pytest.raises(BciError, match=r"output\.publish .* other machines.*keygen.*insecure"):
+        Sockets(Security()).bind(zmq.PUB, f"tcp://{host}:5555", "output.publish", {})

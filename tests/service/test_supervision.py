@@ -1,0 +1,130 @@
+"""Processes that die, hang, or are told to stop; with Linux's help and without."""
+
+import os
+import signal
+import socket
+from contextlib import contextmanager
+
+import pytest
+
+from bci_online.io.model_file import load_model, save_model
+from bci_online.simulate import SimulatedUser, imagery_script
+from tests.support.daemon import Daemon, cli, is_alive
+from tests.support.models import simulated_model
+from tests.support.waiting import wait_for
+
+SYSTEMS = {"linux": {}, "portable": {"BCI_ONLINE_PORTABLE": "1"}}
+
+
+@pytest.mark.timeout(240)
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_whatever_is_killed_or_frozen_comes_back_and_no_child_outlives_its_parent(tmp_path, system):
+    model = simulated_model()
+    with (
+        Daemon(tmp_path, model, env=SYSTEMS[system]) as daemon,
+        daemon.amplifier(SimulatedUser()),
+    ):
+        daemon.wait_decoding()
+        daemon.model_path.unlink()  # From here on, only the checkpoint has the model.
+        daemon.control("pause")
+        faults = [("classifier", "kill"), ("acquisition", "suspend")]
+        if system == "portable":
+            faults = [("acquisition", "kill"), ("classifier", "suspend")]
+        for restarts, (role, fault) in enumerate(faults, start=1):
+            victim = daemon.children()[role]
+            getattr(victim, fault)()
+            if (role, fault) == ("acquisition", "suspend"):
+                daemon.wait_status(lambda status: "does not respond" in status["reason"])
+            status = daemon.wait_status(restarts=restarts, timeout_s=60)
+            assert (status["state"], status["model"]) == ("paused", model.id)
+            assert "restarted" in status["reason"] + "".join(status["warnings"])
+            assert not is_alive(victim)
+            daemon.wait_decoding()
+
+        daemon.control("resume")
+        daemon.control("calibrate")
+        wait_for(lambda: daemon.children().get("worker")).kill()
+        status = daemon.wait_status(lambda status: status["outcome"], mode="running")
+        assert "process that fits has ended" in status["outcome"]["summary"]
+
+        daemon.control("calibrate")
+        wait_for(lambda: len(daemon.children()) == 3)
+        children = daemon.children().values()
+        daemon.process.kill()
+        wait_for(lambda: not any(map(is_alive, children)), what="the children to end")
+    assert "Traceback" not in daemon.log()
+
+
+def test_a_process_that_keeps_dying_is_restarted_ever_more_slowly(tmp_path):
+    with Daemon(tmp_path) as daemon:
+        starts, seen = [], set()
+        for _ in range(5):
+            victim = wait_for(lambda: {daemon.children().get("acquisition")} - seen - {None}).pop()
+            starts.append(victim.create_time())
+            seen.add(victim)
+            victim.kill()
+    assert starts[-1] - starts[-2] >= 1.0
+
+
+@contextmanager
+def in_its_own_group(daemon):
+    daemon.launch(daemon.model_path, process_group=0)
+    try:
+        yield
+    finally:
+        daemon.__exit__()
+
+
+@pytest.mark.parametrize(
+    ("moment", "number", "send", "system"),
+    [
+        ("starting", signal.SIGINT, os.killpg, "linux"),
+        ("starting", signal.SIGTERM, os.killpg, "portable"),
+        ("starting", signal.SIGTERM, os.kill, "linux"),
+        ("running", signal.SIGINT, os.kill, "portable"),
+        ("running", signal.SIGTERM, os.killpg, "linux"),
+        ("fitting", signal.SIGINT, os.killpg, "portable"),
+        ("fitting", signal.SIGTERM, os.kill, "linux"),
+    ],
+)
+def test_a_signal_stops_everything_cleanly(tmp_path, moment, number, send, system):
+    model = simulated_model()
+    daemon = Daemon(tmp_path, model, env=SYSTEMS[system])
+    with in_its_own_group(daemon):
+        wait_for(lambda: len(daemon.children()) == 2)
+        if moment != "starting":
+            wait_for(lambda: '"ready"' in daemon.log(), 100)
+        if moment == "fitting":
+            daemon.control("calibrate")
+            with daemon.amplifier(SimulatedUser(), speed=100) as amplifier:
+                amplifier.play(imagery_script(trials_per_class=4))
+                daemon.wait_frames(amplifier.stamp)
+            assert daemon.control("finish")["fitting"] is not None
+        children, saved = daemon.children().values(), daemon.checkpoints()
+        send(daemon.process.pid, number)
+        assert daemon.process.wait(20) == 0
+        wait_for(lambda: not any(map(is_alive, children)), what="the children to end")
+    assert "Traceback" not in daemon.log()
+    assert "restarting" not in daemon.log()
+    if moment != "starting":
+        assert daemon.checkpoints()[-1] not in saved
+        assert load_model(daemon.checkpoints()[-1]).id == model.id
+
+
+def test_what_keeps_a_daemon_from_starting_is_said_once(tmp_path):
+    def refusal(*arguments):
+        done = cli("run", "--config", daemon.config_path, *arguments, timeout=100)
+        assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), done.stderr
+        return done.stderr
+
+    elsewhere = ("--set", "storage.directory=other")
+    with Daemon(tmp_path) as daemon:
+        assert f"Another daemon is using the state folder {tmp_path}" in refusal()
+        assert f"{daemon.publish}: it is already in use" in refusal(*elsewhere)
+        assert daemon.control("status")["restarts"] == 0
+    with socket.create_server(("127.0.0.1", int(daemon.control_at.rpartition(":")[2]))):
+        assert "Change output.control" in refusal()
+    save_model(simulated_model(), tmp_path / "m.npz")
+    assert "The model knows the classes" in refusal(
+        "--model", tmp_path / "m.npz", "--set", "cues.classes.feet=771"
+    )
