@@ -1,0 +1,1 @@
+"""The real daemon under a long, seeded run of faults: python -m benchmarks.soak."""

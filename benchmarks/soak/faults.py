@@ -1,0 +1,118 @@
+"""Every kind of fault: how it is made and mended, and how the status shows it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import psutil
+
+ELECTRODES = ("C3", "C4", "Cz", "FC3", "Pz", "PO7")
+
+
+class Fault(NamedTuple):
+    """`make` returns how to mend it, if anything must, which is done after `lasts_s`.
+
+    No command may come from a window that ends between `quiet_from_s` after the making and
+    `quiet_for_s` after the mending. `quiet_from_s` is None where decoding should go on.
+    """
+
+    family: str
+    make: Callable
+    #: None for a fault that is put right without a break in the decoding.
+    named: Callable | None
+    lasts_s: tuple[float, float]
+    quiet_from_s: float | None = 0.1
+    quiet_for_s: float = 0.9
+
+
+def says(*words):
+    return lambda status, before: any(word in status["reason"] for word in words)
+
+
+def shows(state):
+    return lambda status, before: state in status["channels"].values()
+
+
+def restarted(status, before):
+    return status["restarts"] > before["restarts"] or "not respond" in status["reason"]
+
+
+def amplifier(fail, mend=None):
+    def make(lab):
+        fail(lab.amplifier, lab.rng)
+        return mend and (lambda: mend(lab.amplifier))
+
+    return make
+
+
+def user(action):
+    return lambda lab: lab.amplifier.act(action)
+
+
+def electrodes(kind, everywhere=False):
+    def make(lab):
+        channels = range(16) if everywhere else [lab.rng.choice(ELECTRODES)]
+        lab.amplifier.act(lambda user: [user.set_fault(channel, kind) for channel in channels])
+        return lambda: lab.amplifier.act(lambda user: user.clear_fault())
+
+    return make
+
+
+def process(role, method):
+    return lambda lab: getattr(lab.daemon.children()[role], method)()
+
+
+def freeze_daemon(lab):
+    processes = [psutil.Process(lab.daemon.process.pid), *lab.daemon.children().values()]
+    for each in processes:
+        each.suspend()
+    return lambda: [each.resume() for each in processes]
+
+
+def _source(fail, mend, named, lasts_s, **quiet):
+    return Fault("source", amplifier(fail, mend), named, lasts_s, **quiet)
+
+
+def _step(sign):
+    return lambda amp, rng: amp.step_stamps(sign * rng.uniform(1, 100))
+
+
+_OUTAGE_S, _MOMENT_S = (1.0, 3.0), (0.3, 0.3)
+_GAP = says("were lost")
+
+FAULTS = {
+    "source dies": _source(
+        lambda amp, _: amp.die(), lambda amp: amp.revive(), says("was lost"), _OUTAGE_S
+    ),
+    "source freezes": _source(
+        lambda amp, _: amp.freeze(), lambda amp: amp.thaw(), says("stopped"), _OUTAGE_S
+    ),
+    "source sends a backlog": _source(
+        lambda amp, _: amp.freeze(keep_backlog=True), lambda amp: amp.thaw(), says("stopped"),
+        _OUTAGE_S, quiet_for_s=-0.5,
+    ),
+    "55% of the rate": _source(
+        lambda amp, _: amp.send_at(137.5), lambda amp: amp.send_at(None), says("Hz", "were lost"),
+        (2.0, 3.0), quiet_from_s=0.2,
+    ),
+    "samples lost": _source(
+        lambda amp, rng: amp.drop(rng.randint(1, 50)), None, _GAP, _MOMENT_S, quiet_for_s=0.6
+    ),
+    "stamps jump": _source(_step(1), None, None, _MOMENT_S, quiet_for_s=-1.0),
+    "stamps step back": _source(_step(-1), None, None, _MOMENT_S, quiet_for_s=-1.0),
+    **{
+        f"electrode {kind}": Fault("signal", electrodes(kind), shows(kind), (2.5, 3.5), None)
+        for kind in ("flat", "noisy", "clipped", "nan")
+    },
+    "all NaN": Fault("signal", electrodes("nan", True), says("not numbers"), (0.2, 2.0)),
+    "all zeros": Fault("signal", electrodes("flat", True), says("flat"), (0.3, 2.0), 0.15),
+    "blink": Fault("signal", user(lambda u: u.blink()), says("artifact"), _MOMENT_S, 0.25, 0.7),
+    "clench": Fault("signal", user(lambda u: u.clench()), says("artifact"), (1.0, 1.0), 0.25, 0.7),
+    "daemon frozen": Fault(
+        "source", freeze_daemon, says("arrives more", "not respond"), _OUTAGE_S, 0.0, -0.5
+    ),
+    **{
+        f"{role} {word}": Fault("process", process(role, method), restarted, (0.0, 0.0), 0.1, 1.0)
+        for role in ("acquisition", "classifier")
+        for word, method in (("killed", "kill"), ("hung", "suspend"))
+    },
+}  # fmt: skip
