@@ -39,7 +39,7 @@ class Clocks:
 
     def align(self, stamps: np.ndarray, now: float) -> None:
         """Move a chunk's stamps, which were received at `now`, onto the local clock in place."""
-        if not abs(stamps.sum()) < 1e18:
+        if not abs(sum(stamps.tolist())) < 1e18:
             stamps[~(np.abs(stamps) < 1e14)] = 0.0
         newest, span_s = float(stamps[-1]), len(stamps) * self._period_s
         done = 0

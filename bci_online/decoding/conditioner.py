@@ -27,18 +27,13 @@ class Conditioner:
         self.span = setup.window_hops + SETTLING_HOPS
         self.health = Health(channels, rate_hz, self.span, baseline, tolerance)
         self.ring = WindowRing(len(bands), setup.length, channels, setup.step)
-        self._bank = FilterBank(design.stack(bands + health_filters(rate_hz)), channels, max_hop)
-        self._health_bands = self._bank.out[len(bands) :]
+        self._bank = FilterBank(bands, health_filters(rate_hz), channels)
         self._block = np.zeros((max_hop, channels))
         self._match = match
 
     def step(self, raw: np.ndarray, after_gap: bool = False) -> Fault:
         """Take one hop, (n, source's columns)."""
-        n = len(raw)
-        block = self._block[:n]
+        block = self._block[: len(raw)]
         self.health.screen(raw, self._match.columns, self._match.to_microvolts, block)
-        self._bank.run(block)
-        self.ring.write(self._bank.out, n)
-        # A step in the input would ring for seconds; starting afresh does not.
-        np.not_equal(self.health.broken, -1 if after_gap else 0, out=self._bank.restart)
-        return self.health.judge(self._health_bands, n)
+        self._bank.run(block, self.ring, self.health.broken, after_gap)
+        return self.health.judge(self._bank.power)

@@ -74,11 +74,11 @@ class Health:
             block, slot, self._rails, self._repeats, self._clip_count, self._clipped
         )
 
-    def judge(self, bands: np.ndarray, n: int) -> Fault:
-        """The verdict on the window, given this hop in the three `health_filters`."""
+    def judge(self, power: np.ndarray) -> Fault:
+        """The verdict on the window, given this hop's power in the three `health_filters`."""
         slot = self._hops % _LEVEL_HOPS
         self._hops += 1
-        quality.measure_levels(bands, n, self.broken, slot, self._powers, self.levels)
+        quality.measure_levels(power, self.broken, slot, self._powers, self.levels)
         if self.scale is None and self._hops >= 2 * _LEVEL_HOPS:
             self._find_scale()
         quality.find_trouble(

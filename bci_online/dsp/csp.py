@@ -35,21 +35,22 @@ def feature_count(filters: int, tangent: bool) -> int:
 
 
 @kernel
-def project(signal: np.ndarray, start: int, filters: np.ndarray, out: np.ndarray) -> None:
-    """(bands, n, channels) from `start` on, through (pairs, bands, k, channels), into `out`.
+def project(ring: np.ndarray, first: int, end: int, filters: np.ndarray, out: np.ndarray) -> None:
+    """Samples `first` up to `end` of a ring, through `filters`, (pairs, bands, k, channels).
 
-    `out` is (pairs, bands, k, length).
+    `out`, (pairs, bands, k, length), is a ring too: a covariance does not care for the order.
     """
     pairs, bands, k, length = out.shape
     for band in range(bands):
-        for i in range(length):
-            row = signal[band, start + i]
+        for sample in range(first, end):
+            at = sample % length
+            row = ring[band, at]
             for pair in range(pairs):
                 for j in range(k):
                     weights, total = filters[pair, band, j], 0.0
                     for c in range(len(row)):
                         total += weights[c] * row[c]
-                    out[pair, band, j, i] = total
+                    out[pair, band, j, at] = total
 
 
 @kernel
@@ -58,6 +59,7 @@ def window_features(
     start: int,
     length: int,
     floor: np.ndarray,
+    mean: np.ndarray,
     tangent: bool,
     work: np.ndarray,
     out: np.ndarray,
@@ -65,7 +67,8 @@ def window_features(
     """Features of `length` samples of `projected`, (pairs, bands, k, n), into the flat `out`.
 
     Either each filter's log-power, or the upper triangle of the logarithm of the filters' k × k
-    covariance (Barachant et al. 2012). `floor` is added to that covariance; `work` is (2, k, k).
+    covariance (Barachant et al. 2012). `floor` is added to that covariance, and `mean` taken from
+    the features. `work` is (2, k, k).
     """
     pairs, bands, k, _ = projected.shape
     covariance, vectors, at = work[0], work[1], 0
@@ -84,14 +87,14 @@ def window_features(
                 covariance[a, a] = math.log(max(covariance[a, a], 1e-12))
             for a in range(k):
                 if not tangent:
-                    out[at] = covariance[a, a]
+                    out[at] = covariance[a, a] - mean[at]
                     at += 1
                     continue
                 for b in range(a, k):
                     total = 0.0
                     for j in range(k):
                         total += vectors[a, j] * covariance[j, j] * vectors[b, j]
-                    out[at] = total if a == b else math.sqrt(2.0) * total
+                    out[at] = (total if a == b else math.sqrt(2.0) * total) - mean[at]
                     at += 1
 
 
@@ -106,7 +109,7 @@ def _diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
         rotated = False
         for a in range(k - 1):
             for b in range(a + 1, k):
-                if matrix[a, b] ** 2 <= 1e-22 * abs(matrix[a, a] * matrix[b, b]):
+                if matrix[a, b] ** 2 <= 1e-18 * abs(matrix[a, a] * matrix[b, b]):
                     continue
                 rotated = True
                 theta = (matrix[b, b] - matrix[a, a]) / (2.0 * matrix[a, b])

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-_PASS_THROUGH = np.array([1.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 SILENCE = np.array([[0.0, 0.0, 0.0, 1.0, 0.0, 0.0]])
 _NOTCH_Q = 10.0
 
@@ -21,11 +20,3 @@ def band_pass(
         if notch_hz < rate_hz / 2
     ]
     return np.concatenate(sections)
-
-
-def stack(filters: Sequence[np.ndarray]) -> np.ndarray:
-    """(filters, sections, 6); the shorter ones are padded with sections that change nothing."""
-    bank = np.tile(_PASS_THROUGH, (len(filters), max(map(len, filters)), 1))
-    for row, sections in zip(bank, filters, strict=True):
-        row[: len(sections)] = sections
-    return bank

@@ -85,21 +85,16 @@ def find_clipping(
 
 @kernel
 def measure_levels(
-    bands: np.ndarray, n: int, broken: np.ndarray, slot: int, powers: np.ndarray, levels: np.ndarray
+    power: np.ndarray, broken: np.ndarray, slot: int, powers: np.ndarray, levels: np.ndarray
 ) -> None:
-    """Mean power of the first `n` samples of `bands` into `powers[slot]`, (hops, 3, channels).
+    """Put this hop's `power` into `powers[slot]`, (hops, 3, channels), and their mean in `levels`.
 
-    `levels` gets the mean over those hops. A broken block counts as silence.
+    A broken block counts as silence.
     """
     hops, rows, channels = powers.shape
     for row in range(rows):
-        power = powers[slot, row]
-        power[:] = 0.0
-        for i in range(n):
-            for c in range(channels):
-                power[c] += bands[row, i, c] ** 2
         for c in range(channels):
-            power[c] = 0.0 if broken[c] else power[c] / n
+            powers[slot, row, c] = 0.0 if broken[c] else power[row, c]
             total = 0.0
             for hop in range(hops):
                 total += powers[hop, row, c]

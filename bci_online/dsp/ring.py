@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bci_online.dsp.jit import kernel
-
 
 class HopRing:
     """Cuts samples into hops, and keeps the last `slots` of them.
@@ -63,17 +61,18 @@ class WindowRing:
         self.values = np.zeros((bands, 2 * length, channels))
         #: How many samples the last block added.
         self.added = 0
-        self._seen = 0
+        #: How many samples have gone by, and how many of them were kept.
+        self.seen = self.count = 0
 
     @property
     def start(self) -> int:
         """The window is `values[:, start : start + length]`."""
-        return self._seen // self.step % self.length
+        return self.count % self.length
 
     @property
     def lag(self) -> int:
         """How many samples have been written since the last one that was kept."""
-        return self._seen % self.step
+        return self.seen % self.step
 
     def window(self) -> np.ndarray:
         """A view, (bands, length, channels), oldest sample first."""
@@ -83,19 +82,8 @@ class WindowRing:
         """A view of what the last block added, (bands, added, channels)."""
         return self.window()[:, self.length - self.added :]
 
-    def write(self, block: np.ndarray, n: int) -> None:
-        """Take the first `n` samples of `block`, (at least bands, at least n, channels)."""
-        self.added = _keep(block, n, self._seen, self.step, self.values)
-        self._seen += n
-
-
-@kernel
-def _keep(block: np.ndarray, n: int, seen: int, step: int, ring: np.ndarray) -> int:
-    length, added = ring.shape[1] // 2, 0
-    for i in range(step - 1 - seen % step, n, step):
-        at = (seen + i) // step % length
-        added += 1
-        for band in range(ring.shape[0]):
-            for c in range(ring.shape[2]):
-                ring[band, at, c] = ring[band, at + length, c] = block[band, i, c]
-    return added
+    def advance(self, n: int) -> None:
+        """`values` has taken what it keeps of `n` more samples."""
+        self.seen += n
+        self.added = self.seen // self.step - self.count
+        self.count += self.added

@@ -17,7 +17,7 @@ def warm_up(config: Config) -> None:
     identity = np.tile(np.eye(3), (len(setup.features.bands_hz), 1, 1))
     baseline = Baseline(np.full((3, 3), 0.2), np.full((3, 3), 1e3), np.zeros(3, dtype=np.bool_))
     signal = SignalSpec(baseline, identity, Centre(identity))
-    spec = FrontSpec(setup, signal, {"filters": identity[np.newaxis], "mean": np.zeros(1)})
+    spec = FrontSpec(setup, signal, {"filters": identity[np.newaxis]})
     front = open_front_end(spec, layout, config, "noise")
     noise = np.random.default_rng(0).standard_normal((256, 3))
     for frame in front.frames(noise, np.arange(256) / layout.rate_hz):

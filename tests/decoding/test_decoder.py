@@ -7,7 +7,7 @@ import pytest
 
 from bci_online.classifiers.state import dump
 from bci_online.config import Recalibration
-from bci_online.decoding.decoder import LABEL_WAIT_S, Decoder
+from bci_online.decoding.decoder import Decoder
 from bci_online.decoding.fitting import fit_model
 from bci_online.decoding.frontend import open_front_end
 from bci_online.decoding.recording import Marker
@@ -92,7 +92,7 @@ def test_every_labelled_frame_updates_the_threshold():
         decoder.active.classifier.describe()["threshold"] for _ in drive(decoder, recording)
     }
     steps = play([recording], FIXED, decoder.model).steps
-    frames = sum(bool(s.labelled_by) for s in steps if s.end <= steps[-1].end - LABEL_WAIT_S)
+    frames = sum(bool(step.labelled_by) and step.decision.valid for step in steps)
     assert len(thresholds) - 1 == frames > 70
 
 

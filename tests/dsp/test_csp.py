@@ -43,7 +43,9 @@ def test_features_are_log_powers_or_pyriemanns_tangent_vectors(k):
 
     def features(tangent):
         out, floor = np.empty(6 * feature_count(k, tangent)), np.zeros((2, 3, k, k))
-        window_features(projected, 20, 64, floor, tangent, np.empty((2, k, k)), out)
+        window_features(
+            projected, 20, 64, floor, np.zeros(len(out)), tangent, np.empty((2, k, k)), out
+        )
         return out.reshape(6, -1)
 
     at_identity = TangentSpace().fit(np.eye(k)[np.newaxis].repeat(2, axis=0))

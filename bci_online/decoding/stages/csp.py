@@ -31,13 +31,15 @@ class CspStage(SignalStage):
     def __init__(self, spec: FrontSpec) -> None:
         super().__init__(spec)
         self._filters = self._aimed = np.ascontiguousarray(spec.stage["filters"], dtype=float)
-        self._mean = self._aimed_mean = spec.stage["mean"]
         pairs, bands, k, _ = self._filters.shape
         self._tangent, self._length = spec.setup.features.tangent, spec.setup.length
         self._count = pairs * bands * feature_count(k, self._tangent)
+        self._mean = self._aimed_mean = spec.stage.get("mean", np.zeros(self._count))
         self.groups = bands if bands > 1 else self._count // pairs
         self._floor = self._aimed_floor = np.tile(_FLOOR * np.eye(k), (pairs, bands, 1, 1))
         self._projected = np.zeros((pairs, bands, k, self._length))
+        #: How many of the ring's samples have been projected with the present filters.
+        self._done = 0
         self._work = np.zeros((2, k, k))
 
     @classmethod
@@ -57,7 +59,7 @@ class CspStage(SignalStage):
             filters = whitened(filters, pooled)
             if like:  # Log-powers match as they are, since their filters come in order.
                 filters = matched(filters, like.spec.stage["filters"], pooled)
-        arrays = {"filters": filters, "patterns": patterns, "mean": np.zeros(1)}
+        arrays = {"filters": filters, "patterns": patterns}
         uncentred = cls(replace(spec, stage=arrays))
         mean = like.spec.stage["mean"] if like else uncentred._mean_row(data.background)
         centre = spec.signal.centre._replace(offset=np.zeros(len(mean)))
@@ -77,24 +79,27 @@ class CspStage(SignalStage):
 
     def rows(self, segment: Segment) -> np.ndarray:
         projected = self._filters @ transposed(segment.signal)
-        rows = [self._features(projected, end - self._length, self._floor) for end in segment.ends]
-        return np.array(rows) - self._mean
+        starts = segment.ends - self._length
+        return np.array([self._features(projected, at, self._floor, self._mean) for at in starts])
 
     def aim(self, alignment: Alignment) -> None:
         offset = alignment.recentring.centre.offset
-        self._aimed = self._filters @ alignment.matrix
+        self._aimed, self._done = self._filters @ alignment.matrix, 0
         self._aimed_mean = self._mean + offset if offset.size else self._mean
         self._aimed_floor = self._floor
         if alignment.residual is not None:
             self._aimed_floor = self._floor + transformed(alignment.residual, self._filters)
 
     def features(self, ring: WindowRing) -> np.ndarray:
-        project(ring.values, ring.start, self._aimed, self._projected)
-        return self._features(self._projected, 0, self._aimed_floor) - self._aimed_mean
+        first, self._done = max(self._done, ring.count - self._length), ring.count
+        project(ring.values, first, ring.count, self._aimed, self._projected)
+        return self._features(self._projected, 0, self._aimed_floor, self._aimed_mean)
 
-    def _features(self, projected: np.ndarray, start: int, floor: np.ndarray) -> np.ndarray:
+    def _features(
+        self, projected: np.ndarray, start: int, floor: np.ndarray, mean: np.ndarray
+    ) -> np.ndarray:
         out = np.empty(self._count)
-        window_features(projected, start, self._length, floor, self._tangent, self._work, out)
+        window_features(projected, start, self._length, floor, mean, self._tangent, self._work, out)
         return out
 
     def _mean_row(self, segments: Sequence[Segment]) -> np.ndarray:
