@@ -20,12 +20,12 @@ def csp(first: np.ndarray, second: np.ndarray, ridge: np.ndarray, count: int) ->
 
 
 def whitened(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The nearest filters whose outputs are uncorrelated, of unit variance, under `covariance`."""
+    """The nearest filters whose outputs are white under `covariance`."""
     return power(shrunk(transformed(covariance, filters), 1e-4), -0.5) @ filters
 
 
 def matched(filters: np.ndarray, like: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """`filters`, rotated among themselves to give outputs most like those of `like` (Procrustes)."""
+    """`filters`, rotated among themselves to give outputs most like `like`'s (Procrustes)."""
     left, _, right = np.linalg.svd(like @ covariance @ transposed(filters))
     return left @ right @ filters
 

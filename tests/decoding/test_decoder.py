@@ -93,7 +93,11 @@ def test_every_labelled_frame_updates_the_threshold():
     }
     steps = play([recording], FIXED, decoder.model).steps
     frames = sum(bool(step.labelled_by) and step.decision.valid for step in steps)
-    assert len(thresholds) - 1 == frames > 70
+    learned = dump(decoder.active.classifier)
+    counts = [learned[f"model.pair0_1.labelled{label}.count"] for label in (0, 1)]
+    assert sum(counts) - 2 * decoder.model.classifier.prior_count == frames > 80
+    # Where a hop is not a whole number of samples, two frames now and then fall due together.
+    assert len(thresholds) > 0.9 * frames
 
 
 def test_the_running_score_is_taken_before_a_trial_is_learned():
