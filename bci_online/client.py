@@ -100,6 +100,8 @@ class _Connection:
         socket.sndtimeo = 1000  # Once its key has been refused, a send would block for ever.
         # A host that vanished sends no goodbye; only a heartbeat makes ZeroMQ connect again.
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 2, 1
+        if self._latest_only:  # A full queue drops the newest, which is the one that is wanted.
+            socket.rcvhwm = 100_000
         if self._keys:
             socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = self._keys
         try:

@@ -23,14 +23,17 @@ class Clocks:
     def __init__(self, rate_hz: float, unix_offset_s: float) -> None:
         #: What is added to the signal's stamps.
         self.offset_s = 0.0
+        #: How far a source that keeps real time has been ahead ever since it was found. Its stamps
+        #: stay as they are, and this is added to the local time instead.
+        self.lead_s = 0.0
         self._unix_offset_s = unix_offset_s
         self._period_s = 1 / rate_hz
         self._last: float | None = None
         self._age_s = 0.0
         self._drift = 0.0
-        self._review_at = self._usual_age_s = math.nan
+        self._review_at = self._usual_age_s = self._first_age_s = math.nan
         self._youngest_s, self._oldest_s = math.inf, -math.inf
-        self._lead_s = math.inf
+        self._least_ahead_s = math.inf
 
     @property
     def source_t(self) -> float:
@@ -42,10 +45,10 @@ class Clocks:
         if not abs(sum(stamps.tolist())) < 1e18:
             stamps[~(np.abs(stamps) < 1e14)] = 0.0
         newest, span_s = float(stamps[-1]), len(stamps) * self._period_s
-        done = 0
+        done, now = 0, now + self.lead_s
         if self._last is None:
             self.offset_s = self._choose(newest, now, _FOREIGN_S, (0.0, self._unix_offset_s))
-            self._review_at = now + _REVIEW_S
+            self._review_at, self._first_age_s = now + _REVIEW_S, now - newest - self.offset_s
         elif abs(newest - self._last - span_s) > JUMP_S:
             steps = np.diff(stamps, prepend=self._last)
             done = int(np.argmax(np.abs(steps)))
@@ -63,11 +66,11 @@ class Clocks:
 
     def cue_time(self, stamp: float, now: float) -> float | None:
         """A cue's local time; None if no clock puts it near the signal, or two of them could."""
-        ahead_s = max(-self._age_s, 0.0)
+        ahead_s, now = max(-self._age_s, 0.0), now + self.lead_s
         fits = sorted(
             (
                 stamp + offset_s
-                for offset_s in (self.offset_s, 0.0, self._unix_offset_s)
+                for offset_s in (self.offset_s, self.lead_s, self._unix_offset_s + self.lead_s)
                 if -_LATEST_CUE_S
                 < stamp + offset_s - now
                 < ahead_s + (_LATEST_CUE_S if offset_s else _EARLIEST_CUE_S)
@@ -77,7 +80,7 @@ class Clocks:
         if not fits:
             return None
         is_now = abs(fits[0] - now) < JUMP_S
-        if is_now and min(ahead_s, self._lead_s) > 2 * JUMP_S:
+        if is_now and min(ahead_s, self._least_ahead_s) > 2 * JUMP_S:
             return None  # The signal's stamps are ahead: is this cue late, or on another clock?
         return fits[0] if is_now or max(fits) - min(fits) < JUMP_S else None
 
@@ -86,12 +89,17 @@ class Clocks:
 
         Nothing arrives before it is stamped, so the least age shows the clock and not the network.
         """
+        if self._youngest_s < self._first_age_s - JUMP_S:
+            self._first_age_s = math.nan  # It is faster than real time.
+        elif self._first_age_s < -JUMP_S and abs(self._age_s - self._first_age_s) < JUMP_S:
+            self.lead_s, self._first_age_s = -self._youngest_s, math.nan
+            self._youngest_s = self._oldest_s = self._age_s = 0.0
         if math.isnan(self._usual_age_s) and abs(self._youngest_s) < JUMP_S:
             self._usual_age_s = self._youngest_s
         error_s = self._youngest_s - self._usual_age_s
         follows = (0.0 if self.offset_s else _LEAST_DRIFT_S) < abs(error_s) < JUMP_S
         drift = min(max(error_s / (4 * _REVIEW_S), -_FASTEST_DRIFT), _FASTEST_DRIFT)
-        self._drift, self._lead_s = drift if follows else 0.0, -self._oldest_s
+        self._drift, self._least_ahead_s = drift if follows else 0.0, -self._oldest_s
         self._youngest_s, self._oldest_s, self._review_at = math.inf, -math.inf, now + _REVIEW_S
 
     def _jump(self, newest: float, now: float, step_s: float) -> None:

@@ -117,7 +117,7 @@ class Classifier:
     def _decide(self, frame: Frame) -> None:
         decoder, recorder, classes = self._decoder, self._recorder, self._classes
         was_stale = frame.fault is Fault.STALE
-        if frame.valid and self._now() - frame.t > self._max_age_s:
+        if frame.valid and self._now() + self._monitor.source.lead_s - frame.t > self._max_age_s:
             frame.fault = Fault.STALE
         decision = decoder.decide(frame)
         prob = Prob(

@@ -52,7 +52,7 @@ class Monitor:
         self._frames += 1
         self._stale += frame.fault is Fault.STALE
         self._invalid += frame.fault not in (Fault.NONE, Fault.NO_MODEL)
-        self._latencies_s.append(now - frame.t)
+        self._latencies_s.append(now + self.source.lead_s - frame.t)
 
     def headline(self, now: float) -> tuple[object, ...]:
         """Cheap, and different whenever a status should go out at once."""

@@ -21,6 +21,8 @@ class SourceState:
 
     problem: str | None = None
     misfit: str | None = None
+    #: Added to the local time, this gives the time by the signal's stamps.
+    lead_s: float = 0.0
     rate_hz: float | None = None
     measured_rate_hz: float | None = None
     channels: dict[str, ChannelState] = field(default_factory=dict)

@@ -56,6 +56,7 @@ class Requests:
         t = now if request.t is None else request.t
         if abs(t - now) > _FURTHEST_CUE_S:
             raise BciError(f"t = {t:.1f} is not on the daemon's LSL clock, which is at {now:.1f}.")
+        t += self._monitor.source.lead_s
         if request.phase == "end":
             return Marker(t, cues.end[0] if cues.end else END_MARKER)
         if request.label is None:

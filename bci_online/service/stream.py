@@ -60,7 +60,8 @@ class Stream:
             self._link.send(pack_connected(self._inlet.layout, samples.dtype.name, stamps[0]))
             self.flush()
         if frame := self._front.feed(samples, stamps):
-            if now - frame.t > self._config.source.max_age_s and frame.fault is not Fault.RATE:
+            age_s = now + self.clocks.lead_s - frame.t
+            if age_s > self._config.source.max_age_s and frame.fault is not Fault.RATE:
                 frame.fault = Fault.STALE
             self._link.send(pack_frame(frame))
             self.centre = None if held else self._front.adapt(frame)
@@ -83,8 +84,11 @@ class Stream:
         warnings = self._front.warnings()
         if abs(self.clocks.offset_s) > JUMP_S:
             warnings.append(f"{self._name} is stamped off the LSL clock, and is shifted onto it.")
+        if lead_s := self.clocks.lead_s:
+            warnings.append(f"{self._name} is stamped {lead_s:.1f} s ahead of the LSL clock.")
         return SourceState(
             problem=state.problem,
+            lead_s=lead_s,
             misfit=self._misfit,
             rate_hz=self._inlet.layout.rate_hz,
             measured_rate_hz=self._measured_rate_hz(),

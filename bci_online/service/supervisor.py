@@ -20,7 +20,7 @@ from bci_online.service.spawn import Child, Role
 
 _TICK_S = 0.1
 #: Silence is counted in our own ticks, so a machine that was suspended is not taken for a hang.
-_HUNG_S = 4.0
+_HUNG_S = 3.0
 _STARTING_S = 180.0
 _LONGEST_WAIT_S = 4.0
 _STEADY_S = 10.0

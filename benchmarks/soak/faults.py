@@ -1,5 +1,6 @@
 """Every kind of fault: how it is made and mended, and how the status shows it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -73,7 +74,12 @@ def _source(fail, mend, named, lasts_s, **quiet):
 
 
 def _step(sign):
-    return lambda amp, rng: amp.step_stamps(sign * rng.uniform(1, 100))
+    def make(lab):
+        step_s = sign * lab.rng.uniform(1, 100)
+        lab.amplifier.step_stamps(step_s)
+        return lambda: lab.amplifier.step_stamps(-step_s)
+
+    return Fault("source", make, None, (1.0, 2.0), quiet_for_s=-math.inf)
 
 
 _OUTAGE_S, _MOMENT_S = (1.0, 3.0), (0.3, 0.3)
@@ -97,8 +103,8 @@ FAULTS = {
     "samples lost": _source(
         lambda amp, rng: amp.drop(rng.randint(1, 50)), None, _GAP, _MOMENT_S, quiet_for_s=0.6
     ),
-    "stamps jump": _source(_step(1), None, None, _MOMENT_S, quiet_for_s=-1.0),
-    "stamps step back": _source(_step(-1), None, None, _MOMENT_S, quiet_for_s=-1.0),
+    "stamps jump": _step(1),
+    "stamps step back": _step(-1),
     **{
         f"electrode {kind}": Fault("signal", electrodes(kind), shows(kind), (2.5, 3.5), None)
         for kind in ("flat", "noisy", "clipped", "nan")

@@ -125,8 +125,8 @@ def report(lab, minutes):
         causes += ["stale"] * (command["at"] - command["t"] > 0.5 + DELIVERY_S)
         causes += ["stamped ahead"] * (command["t"] > command["at"] + DELIVERY_S)
         causes += ["invalid"] * (command["t"] not in valid)
-        if causes:
-            wrong += 1
+        wrong += bool(causes)
+        if causes and wrong <= 10:
             print("A command that must not be:", causes, command, file=sys.stderr)
     numbers = [x for prob in probs for key in ("p", "evidence") for x in prob[key].values()]
     not_finite = sum(x is None or not math.isfinite(x) for x in numbers)

@@ -47,10 +47,17 @@ def test_a_cue_that_fits_two_clocks_is_refused():
     assert clocks.cue_time(now - 2, now) is None
 
 
-def test_a_cue_on_the_local_clock_never_labels_signal_that_is_stamped_ahead():
-    clocks, now, _ = stream(lambda t: t + 5, 20)
-    assert clocks.cue_time(now, now) is None
+@pytest.mark.parametrize("duration_s", [1, 20])
+def test_a_cue_never_labels_the_wrong_part_of_a_signal_that_is_stamped_ahead(duration_s):
+    clocks, now, _ = stream(lambda t: t + 5, duration_s)
+    known = duration_s > 2
+    assert clocks.lead_s == pytest.approx(5 * known, abs=0.01)
+    assert clocks.cue_time(now, now) == (pytest.approx(now + 5, abs=0.01) if known else None)
     assert clocks.cue_time(now + 5, now) == now + 5
+
+
+def test_a_fast_source_that_is_joined_late_has_no_lead():
+    assert stream(lambda t: t + 5, 100, speed=20)[0].lead_s == 0
 
 
 @pytest.mark.parametrize("true_hz", [499.83, 500.17])

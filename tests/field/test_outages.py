@@ -94,6 +94,23 @@ def test_after_a_step_in_the_stamps_cues_still_fall_on_their_samples(daemon, amp
     assert -5 < daemon.heard["prob"][-1]["t"] - lsl().local_clock() < 0.25
 
 
+def test_stamps_that_are_ahead_do_not_hide_a_backlog(daemon):
+    amplifier = daemon.amplifier(SimulatedUser())
+    amplifier.step_stamps(8.0)
+    with amplifier:
+        daemon.wait_status(lambda status: "ahead of the LSL clock" in "".join(status["warnings"]))
+        amplifier.freeze(keep_backlog=True)
+        failed_at = amplifier.stamp
+        amplifier.wait(1.5)
+        mended_at = amplifier.stamp
+        amplifier.thaw()
+        daemon.wait_frames(mended_at)
+    old = between(daemon, "prob", failed_at, mended_at - 0.6)
+    assert old
+    assert not any(message["valid"] for message in old)
+    daemon.forget()
+
+
 def test_stamps_taken_at_push_time_in_bursts_are_sound(daemon):
     user, before = SimulatedUser(seed=3), daemon.control("status")["losses"]["gaps"]
     with SignalOutlet(daemon.name, user.layout) as outlet:
@@ -104,7 +121,7 @@ def test_stamps_taken_at_push_time_in_bursts_are_sound(daemon):
         daemon.wait_frames(start + pushed[-2])
         assert daemon.control("status")["losses"]["gaps"] == before
     assert all(message["valid"] for message in between(daemon, "prob", start, np.inf))
-    daemon.heard["prob"].clear()
+    daemon.forget()
 
 
 def test_a_cue_program_that_hangs_gives_way_to_its_successor(daemon):

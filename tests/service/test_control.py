@@ -49,8 +49,7 @@ def trials(daemon, per_class, seed=0):
         amplifier.play(imagery_script(trials_per_class=per_class, seed=seed))
         amplifier.wait(2)
         daemon.wait_frames(amplifier.stamp)
-    daemon.wait_status(lambda status: "was lost" in status["reason"])
-    daemon.heard["prob"].clear()
+    daemon.forget()
 
 
 def test_every_op_in_every_state(tmp_path):
@@ -86,17 +85,17 @@ def test_every_op_in_every_state(tmp_path):
 
 def test_abort_restores_the_model_exactly(daemon):
     def probe():
-        daemon.heard["prob"].clear()
         start = replay(usual(), daemon.name, daemon.cue_name, speed=40, linger_s=0.5)
         daemon.wait_frames(start + usual().stamps[-16])
-        return [message["p"] for message in daemon.heard["prob"]]
+        p = [message["p"] for message in daemon.heard["prob"][:350]]
+        daemon.forget()
+        return p
 
     before = probe()
     daemon.control("recalibrate")
     assert probe() != before
     daemon.control("abort")
     assert probe() == before
-    daemon.heard["prob"].clear()
 
 
 def test_a_recalibration_stops_once_it_has_settled(daemon):
@@ -106,7 +105,7 @@ def test_a_recalibration_stops_once_it_has_settled(daemon):
         outcome = daemon.wait_status(mode="running", timeout_s=60)["outcome"]
     assert 8 <= sum(outcome["trials"].values()) < 60
     daemon.control("rollback")
-    daemon.heard["prob"].clear()
+    daemon.forget()
 
 
 def test_history_is_bounded_and_outlives_restarts_and_damage(daemon):
@@ -185,7 +184,6 @@ def test_a_flood_and_a_stuck_subscriber_hold_up_no_frame(daemon):
         (thread := threading.Thread(target=flood)).start()
         try:
             wait_for(lambda: len(sent) > 2000)
-            daemon.heard["prob"].clear()
             with daemon.amplifier(SimulatedUser(), speed=100) as amplifier:
                 amplifier.wait(300)
                 daemon.wait_frames(amplifier.stamp)

@@ -12,11 +12,11 @@ import pyxdf
 from bci_online.io.checkpoints import Checkpoints
 from bci_online.io.lsl.library import lsl
 from bci_online.io.readers import read_recording
-from bci_online.io.recording_file import mend_newest
+from bci_online.io.recording_file import Batch, RecordingFile, mend_newest
 from bci_online.simulate import SimulatedUser
 from tests.service.writers import BATCH, Writers
 from tests.support.daemon import Daemon
-from tests.support.models import simulated_model
+from tests.support.models import make_config, simulated_model
 from tests.support.waiting import wait_for
 
 #: Every write that the daemon makes goes through one of these, which wait while a file exists.
@@ -78,13 +78,11 @@ def test_a_stalled_or_full_disk_stops_no_frame(tmp_path, caplog):
 
 
 def test_nothing_is_recorded_on_a_nearly_full_disk(tmp_path):
-    with (
-        Daemon(tmp_path, simulated_model(), storage={"min_free_mb": 1e12}) as daemon,
-        daemon.amplifier(SimulatedUser(), speed=10),
-    ):
-        daemon.wait_status(warned("nearly full"))
-        daemon.wait_decoding()
-    assert daemon.recordings() == []
+    config = make_config(storage={"min_free_mb": 1e12})
+    file = RecordingFile(tmp_path, config, SimulatedUser().layout, "float64", "run", 1)
+    file.append(Batch(0, np.zeros((1, 16)), np.zeros(1)))
+    assert "nearly full" in file.problem
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="forks, to start 50 writers quickly")

@@ -121,11 +121,10 @@ def test_a_forged_model_with_a_true_checksum_is_refused_or_runs(data, kind):
 def test_an_archive_cannot_claim_memory(trick, monkeypatch):
     monkeypatch.setattr(limits, "MODEL_BYTES", 1 << 20)
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        with archive.open("a.npy", "w") as member:
-            header = {"descr": "<f8", "fortran_order": False, "shape": (10**9,)}
-            np.lib.format.write_array_header_1_0(member, header)
-            member.write(bytes(20 << 20) if trick == "bomb" else b"")
+    header = {"descr": "<f8", "fortran_order": False, "shape": (10**9,)}
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as zipped, zipped.open("a", "w") as npy:
+        np.lib.format.write_array_header_1_0(npy, header)
+        npy.write(bytes(20 << 20) if trick == "bomb" else b"")
     tracemalloc.start()
     try:
         with pytest.raises(BciError, match="not a usable model"):

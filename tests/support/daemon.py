@@ -131,7 +131,8 @@ class Daemon:
         if self.process.poll() is None:
             for child in psutil.Process(self.process.pid).children(recursive=True):
                 with suppress(psutil.Error, IndexError):
-                    found[child.cmdline()[-1]] = child
+                    # Between its fork and its exec, a worker looks like the classifier.
+                    found.setdefault(child.cmdline()[-1], child)
         return found
 
     def log(self):
@@ -157,6 +158,12 @@ class Daemon:
         """Until the frame that ends at or after this stamp has been published."""
         probs = self.heard["prob"]
         wait_for(lambda: probs and probs[-1]["t"] >= until_t, 60, "frames")
+
+    def forget(self):
+        """Once the stream has gone, drop its frames: they may be stamped ahead of the next's."""
+        self.wait_status(lambda status: "was lost" in status["reason"])
+        self.heard["prob"].clear()
+        self.heard["command"].clear()
 
     def wait_decoding(self):
         """Until a few valid frames in a row have been published, from now on."""

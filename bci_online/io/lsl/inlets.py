@@ -13,7 +13,8 @@ from bci_online.errors import BciError
 from bci_online.io.lsl.discovery import StreamSummary, read_layout
 from bci_online.io.lsl.library import lsl
 
-_ANSWER_S = 1.5
+#: Twice this must stay under the time after which a process counts as hung.
+_ANSWER_S = 1.2
 #: How much liblsl keeps for a daemon that is held up, or is sent a whole file at once. Beyond
 #: that it drops the oldest.
 _BACKLOG_S, _BACKLOG_BYTES = 1800, 256e6
