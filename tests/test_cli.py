@@ -3,12 +3,13 @@
 import json
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import mne
 import pytest
 
-from bci_online.simulate import SimulatedAmplifier, SimulatedUser, imagery_recording
-from tests.support.daemon import Daemon, cli, toml
+from bci_online.simulate import SimulatedUser, imagery_recording
+from tests.support.daemon import COMMAND, Daemon, cli, toml
 from tests.support.models import CUES, simulated_model
 from tests.support.waiting import wait_for
 
@@ -84,12 +85,14 @@ def test_bad_input_gets_one_message(lab, arguments, message):
 
 
 def test_cue_listen_ctl_and_streams_with_a_daemon(tmp_path):
-    quick = {"cues": {"window": [0, 1.25]}, "schedule": {"fixation_s": 0.1, "rest_s": [0.1, 0.2]}}
-    with (
-        Daemon(tmp_path, model := simulated_model(), **quick) as daemon,
-        SimulatedAmplifier(SimulatedUser(), daemon.name, "unheard"),
-    ):
+    quick = {"cues": {"window": [0.5, 2.0]}, "schedule": {"fixation_s": 0.1, "rest_s": [0.1, 0.2]}}
+    with Daemon(tmp_path, model := simulated_model(), **quick) as daemon, ExitStack() as stack:
         config = ("--config", daemon.config_path)
+        user = stack.enter_context(
+            subprocess.Popen([*COMMAND, "simulate", *config, "--skill", "2"])
+        )
+        stack.callback(user.terminate)
+        daemon.wait_status(state="running")
         assert daemon.name in cli("streams", *config).stdout
         assert daemon.name in cli("init", "--stream", daemon.name).stdout
         lines = cli("listen", *config, "--topic", "prob", "--count", 3).stdout.splitlines()
@@ -104,7 +107,9 @@ def test_cue_listen_ctl_and_streams_with_a_daemon(tmp_path):
             (label, phase) for label in shown for phase in ("start", "end")
         ]
 
-        assert json.loads(cli("ctl", "status", *config).stdout)["model"] != model.id
+        status = json.loads(cli("ctl", "status", *config).stdout)
+        assert status["model"] != model.id
+        assert status["accuracy"] > 0.75
         assert json.loads(cli("ctl", "rollback", *config).stdout)["model"] == model.id
         refused = cli("ctl", "finish", *config)
         assert refused.returncode == 2

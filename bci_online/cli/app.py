@@ -12,7 +12,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 _GROUPS = {
     "Live": [demo.demo, daemon.run, daemon.ctl, daemon.listen, cue.cue, console.console],
     "Recordings": [files.train, files.evaluate, report.report, files.inspect, streams.replay],
-    "Setting up": [files.init, streams.streams, doctor.doctor, daemon.keygen],
+    "Setting up": [files.init, streams.streams, streams.simulate, doctor.doctor, daemon.keygen],
 }
 for _group, _commands in _GROUPS.items():
     for _command in _commands:

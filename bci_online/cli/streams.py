@@ -7,7 +7,14 @@ from typing import Annotated
 
 import typer
 
-from bci_online.cli.options import AsJson, Labels, MaybeConfigPath, Overrides, load_for_lsl
+from bci_online.cli.options import (
+    AsJson,
+    ConfigPath,
+    Labels,
+    MaybeConfigPath,
+    Overrides,
+    load_for_lsl,
+)
 from bci_online.cli.text import note, print_table, progress_bar
 
 
@@ -59,3 +66,17 @@ def replay(
     note(f"Playing {file} as {name!r} and {cues!r}.")
     with progress_bar("Playing") as progress:
         play(recording, name, cues, speed=speed, chunk=chunk, wait_s=wait, progress=progress)
+
+
+def simulate(
+    config: ConfigPath,
+    drift: Annotated[float, typer.Option(min=-3, max=3, help="1 biases a fixed decoder.")] = 0.0,
+    skill: Annotated[float, typer.Option(min=0, max=3, help="0 is a user at chance.")] = 1.0,
+    overrides: Overrides = None,
+) -> None:
+    """Stream a simulated user, who imagines whatever the daemon is cued with."""
+    from bci_online.simulate.obedient import obey_cues
+
+    settings = load_for_lsl(config, overrides)
+    note(f"Streaming a simulated user as {settings.source.name!r}, until Ctrl-C.")
+    obey_cues(settings, drift, skill)

@@ -29,7 +29,7 @@ class SimulatedAmplifier:
         self,
         user: SimulatedUser,
         name: str = "EEG",
-        cue_name: str = "Cues",
+        cue_name: str | None = "Cues",
         chunk: int | None = None,
         speed: float = 1.0,
         *,
@@ -42,7 +42,7 @@ class SimulatedAmplifier:
         self._player = Player(user)
         self._open_signal = lambda: SignalOutlet(name, user.layout, dtype, source_id)
         self._signal: SignalOutlet | None = self._open_signal()
-        self._cues = MarkerOutlet(cue_name)
+        self._cues = MarkerOutlet(cue_name) if cue_name else None
 
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -67,7 +67,8 @@ class SimulatedAmplifier:
             self._thread.join()
         with self._changed:
             self.die()
-            self._cues.close()
+            if self._cues:
+                self._cues.close()
             self._changed.notify_all()
 
     def __enter__(self) -> Self:
@@ -82,7 +83,7 @@ class SimulatedAmplifier:
         signal = self._signal
         if signal is None or not signal.wait_for_consumer(timeout_s):
             return False
-        return not cues or self._cues.wait_for_consumer(timeout_s)
+        return not (cues and self._cues) or self._cues.wait_for_consumer(timeout_s)
 
     @property
     def time_s(self) -> float:
@@ -198,7 +199,8 @@ class SimulatedAmplifier:
         stamps = self._origin + self._elapsed_s + np.arange(self._chunk) / self._true_rate_hz
         self._elapsed_s += self._chunk / self._true_rate_hz
         for row, text in markers:
-            self._cues.push(text, stamps[row])
+            if self._cues:
+                self._cues.push(text, stamps[row])
         dropped = min(self._to_drop, self._chunk)
         self._to_drop -= dropped
         self._send(samples[dropped:], stamps[dropped:] + self._stamp_step_s)
