@@ -115,7 +115,8 @@ class Monitor:
         if session.paused:
             return "paused", problem or "No commands and no learning until `resume`."
         if problem:
-            return "stalled" if self._frames else "waiting", problem
+            reason = f"{problem} {source.misfit}" if source.misfit else problem
+            return "stalled" if self._frames else "waiting", reason
         if session.mode == "calibrating" and fault not in (Fault.STALE, Fault.RATE):
             gathering = "Gathering cued trials. `finish` fits the model."
             return "calibrating", gathering if session.fitting is None else "Fitting the model."

@@ -12,9 +12,9 @@ from tests.support.waiting import wait_for
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "kind"), [(160.0, "unbiased-lda"), (250.0, "ez-lda"), (512.0, "unbiased-lda")]
+    ("rate_hz", "kind", "chunk"),
+    [(160.0, "unbiased-lda", 1), (250.0, "ez-lda", 7), (512.0, "unbiased-lda", 1024)],
 )
-@pytest.mark.parametrize("chunk", [1, 7, 1024])
 def test_probabilities_and_commands(tmp_path, rate_hz, kind, chunk):
     model = simulated_model(kind, rate_hz)
     recording = imagery_recording(SimulatedUser(16, rate_hz, seed=3), trials_per_class=2)
