@@ -1,0 +1,109 @@
+"""The numbers behind the pictures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, stats
+
+from bci_online.decoding.scoring import score, votes
+from bci_online.messages import Score
+from bci_online.offline.playback import Playback
+
+FREQUENCIES_HZ = np.arange(2.0, 41.0)
+_LEAST_FRAMES_IN_A_BIN = 10
+
+
+class Frames(NamedTuple):
+    """The labelled frames: `p` is (n, classes), the others (n,). `trial` counts from 0."""
+
+    p: np.ndarray
+    label: np.ndarray
+    trial: np.ndarray
+    valid: np.ndarray
+    run: np.ndarray
+
+
+def labelled_frames(playback: Playback, first_trial: int = 0) -> Frames:
+    numbers = {trial: i for i, trial in enumerate(playback.trials) if i >= first_trial}
+    rows = [
+        (step.decision.p, trial.label, numbers[trial], step.decision.valid, step.run)
+        for step in playback.steps
+        if (trial := step.labelled_by) and trial in numbers
+    ]
+    if not rows:  # Selections among flashing buttons may all stay undecided.
+        return Frames(np.empty((0, len(playback.config.classes))), *np.empty((4, 0), dtype=int))
+    return Frames(*map(np.array, zip(*rows, strict=True)))
+
+
+def moving_scores(frames: Frames, classes: Sequence[str], window: int) -> dict[int, Score]:
+    """By trial, the score of the `window` trials that end with it, once there are so many."""
+    trials, place = np.unique(frames.trial, return_inverse=True)
+    matrices = np.zeros((len(trials), len(classes), len(classes)))
+    np.add.at(matrices, (place, frames.label), votes(frames.p))
+    return {
+        int(trials[end - 1]): score(matrices[end - window : end].sum(axis=0), classes)
+        for end in range(window, len(trials) + 1)
+    }
+
+
+class Reliability(NamedTuple):
+    """Valid frames, binned by the probability of their likeliest class. `edges` is (bins + 1,).
+
+    `claimed` and `observed` are NaN where a bin has too few frames to show. `error` is the
+    expected calibration error.
+    """
+
+    edges: np.ndarray
+    share: np.ndarray
+    claimed: np.ndarray
+    observed: np.ndarray
+    error: float
+
+
+def reliability(frames: Frames, bins: int = 8) -> Reliability:
+    p, labels = frames.p[frames.valid], frames.label[frames.valid]
+    edges = np.linspace(1 / p.shape[1], 1, bins + 1)
+    place = np.digitize(p.max(axis=1), edges[1:-1])
+    counts, claimed, right = (
+        np.bincount(place, weights, bins)
+        for weights in (None, p.max(axis=1), votes(p)[np.arange(len(p)), labels])
+    )
+    shown = np.where(counts >= _LEAST_FRAMES_IN_A_BIN, counts, np.nan)
+    error = float(np.abs(claimed - right).sum() / len(p))
+    return Reliability(edges, counts / len(p), claimed / shown, right / shown, error)
+
+
+def spectrum_db(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    """(channels, frequencies) for (n, channels) by Welch's method; NaN where there is no power."""
+    segment = min(round(rate_hz), len(samples))
+    bins_hz, power = signal.welch(samples, rate_hz, nperseg=segment, detrend="linear", axis=0)
+    power = np.array([np.interp(FREQUENCIES_HZ, bins_hz, row, right=0) for row in power.T])
+    return 10 * np.log10(np.where(power > 0, power, np.nan))
+
+
+def class_means(values: np.ndarray, labels: np.ndarray) -> dict[int, np.ma.MaskedArray]:
+    known = np.ma.masked_invalid(values)
+    return {int(label): known[labels == label].mean(axis=0) for label in np.unique(labels)}
+
+
+def r_squared(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The share of the variance of `values`, (trials, ...), that the class explains.
+
+    With two classes it is the squared correlation. NaNs are left out; where they are most of the
+    trials, the result is NaN.
+    """
+    known = np.ma.masked_invalid(values)
+    centred = known - known.mean(axis=0)
+    between = sum(
+        (centred[labels == label].count(axis=0) * mean**2).filled(0.0)
+        for label, mean in class_means(centred, labels).items()
+    )
+    share = (between / (centred**2).sum(axis=0)).filled(np.nan)
+    return np.where(known.count(axis=0) > len(labels) / 2, share, np.nan)
+
+
+def r_squared_by_luck(labels: np.ndarray) -> float:
+    """What r² stays under 99 times in 100, for normal values that ignore the class."""
+    classes = len(np.unique(labels))
+    return float(stats.beta.ppf(0.99, (classes - 1) / 2, (len(labels) - classes) / 2))

@@ -1,0 +1,126 @@
+"""Pictures with axes. Each function returns a data: URL."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bci_online.messages import Score
+from bci_online.offline.report.analysis import FREQUENCIES_HZ, Reliability
+from bci_online.offline.report.drawing import (
+    ACCENT,
+    GREY,
+    HALF_IN,
+    PALE,
+    WIDE_IN,
+    as_url,
+    class_line,
+    short,
+)
+
+_AFTER: dict[str, Any] = {"color": ACCENT, "label": "recalibrated", "zorder": 3}
+_BEFORE: dict[str, Any] = {"color": GREY, "label": "not recalibrated", "linestyle": "--"}
+_MOST_NAMES = 64
+
+
+def time_course(
+    after: Mapping[int, Score],
+    before: Mapping[int, Score] | None,
+    classes: Sequence[str],
+    cued: int,
+    first_trials: Sequence[int],
+) -> str:
+    """Scores are by trial, from 0. `first_trials` are those with which a file begins."""
+    figure = Figure((WIDE_IN, 6.0))
+    accuracy, bias, recall = panels = figure.subplots(3, sharex=True)
+    for scores, look in [(after, _AFTER)] + ([(before, _BEFORE)] if before else []):
+        _trace(accuracy, {i: s.accuracy for i, s in scores.items()}, look)
+        _trace(bias, {i: s.bias_index for i, s in scores.items()}, look)
+    for label, name in enumerate(classes):
+        look = class_line(label) | {"label": short(name)}
+        _trace(recall, {i: s.recall[name] for i, s in after.items()}, look)
+    chance = accuracy.axhline(1 / len(classes), color=GREY, lw=1, ls=":", label="chance")
+    for axes, title in zip(panels, ("Accuracy", "Bias index", "Recall"), strict=True):
+        axes.set(ylabel=title, ylim=(-0.03, 1.03), yticks=np.linspace(0, 1, 5))
+        axes.grid(axis="y")
+        if cued:
+            axes.axvspan(0.5, cued + 0.5, color=PALE, zorder=0, label="labels given")
+        for trial in first_trials[1:]:
+            axes.axvline(trial + 0.5, color=GREY, lw=0.8)
+    for axes in accuracy, recall:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    accuracy.legend(handles=None if before else [chance], **beside)
+    recall.legend(handles=recall.lines[: len(classes)], labelspacing=0.2, **beside)
+    recall.set(xlabel="Trial", xlim=(first_trials[0] + 0.5, max(after) + 1.5))
+    recall.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return as_url(figure)
+
+
+def _trace(axes: Axes, values: Mapping[int, float | None], look: Mapping[str, Any]) -> None:
+    axes.plot(np.add(list(values), 1), np.array(list(values.values()), dtype=float), **look)
+
+
+def reliability(after: Reliability, before: Reliability | None) -> str:
+    figure = Figure((WIDE_IN, 3.6))
+    curve, counts = figure.subplots(1, 2)
+    curve.plot([0, 1], [0, 1], color=GREY, lw=1, ls=":", label="ideal")
+    for bins, look in [(after, _AFTER)] + ([(before, _BEFORE)] if before else []):
+        curve.plot(bins.claimed, bins.observed, marker="o", **look)
+        counts.stairs(bins.share, bins.edges, lw=2, **look)
+    curve.legend(handles=None if before else curve.lines[:1], loc="lower right")
+    curve.set(ylabel="Frames that were right", ylim=(0, 1.03))
+    counts.set(ylabel="Share of the frames")
+    for axes in curve, counts:
+        axes.set(xlabel="Probability of the likeliest class", xlim=(after.edges[0] - 0.01, 1.01))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.grid(axis="y")
+    return as_url(figure)
+
+
+def r_squared_grid(r2: np.ndarray, channels: Sequence[str], top: float) -> str:
+    """`r2` is (channels, frequencies)."""
+    figure = Figure((WIDE_IN, 3.8))
+    axes = figure.subplots()
+    edges = (-0.5, len(channels) - 0.5, FREQUENCIES_HZ[0] - 0.5, FREQUENCIES_HZ[-1] + 0.5)
+    image = axes.imshow(
+        r2.T, "viridis", aspect="auto", interpolation="none", origin="lower", extent=edges
+    )
+    image.set_clim(0, top)
+    figure.colorbar(image, label="r²", pad=0.01)
+    _name_columns(axes, channels)
+    axes.set(ylabel="Frequency (Hz)")
+    return as_url(figure)
+
+
+def class_spectra(means_db: Mapping[int, np.ndarray], classes: Sequence[str], at_hz: float) -> str:
+    figure = Figure((HALF_IN, 3.4))
+    axes = figure.subplots()
+    axes.axvspan(at_hz - 0.5, at_hz + 0.5, color=PALE)
+    for label, mean in means_db.items():
+        axes.plot(FREQUENCIES_HZ, mean, label=short(classes[label]), **class_line(label))
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
+    columns = 4 if max(map(len, classes)) <= 8 else 2
+    figure.legend(loc="outside upper center", ncols=columns, labelspacing=0.2, fontsize=9.5)
+    return as_url(figure)
+
+
+def weight_grid(weights: np.ndarray, rows: Sequence[str], channels: Sequence[str]) -> str:
+    """`weights` is (rows, channels), from −1 to 1."""
+    figure = Figure((WIDE_IN, 1.2 + 0.24 * len(rows)))
+    axes = figure.subplots()
+    axes.imshow(weights, "RdBu_r", aspect="auto", interpolation="none", vmin=-1, vmax=1)
+    axes.set_yticks(range(len(rows)), rows)
+    _name_columns(axes, channels)
+    return as_url(figure)
+
+
+def _name_columns(axes: Axes, channels: Sequence[str]) -> None:
+    step = -(-len(channels) // _MOST_NAMES)
+    names = [short(name) for name in channels[::step]]
+    crowded = len(names) * (1 + max(map(len, names))) > 90
+    look: dict[str, Any] = {"rotation": 90, "fontsize": 9} if crowded else {}
+    axes.set_xticks(range(0, len(channels), step), names, **look)

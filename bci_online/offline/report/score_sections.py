@@ -1,0 +1,146 @@
+"""The sections on how well the model decoded. `scores` may be the reason why there are none."""
+
+import numpy as np
+
+from bci_online.messages import RecalibrationOutcome
+from bci_online.offline.metrics import Evaluation
+from bci_online.offline.report import analysis, charts
+from bci_online.offline.report.page import Confusion, Picture, Section, Table, number, percent
+from bci_online.offline.report.subject import Scores, Subject
+
+_WINDOW_PER_CLASS = 5
+
+
+def headline(scores: Scores | str) -> list[tuple[str, str, str]]:
+    """Name, value and footnote of each figure at the top of the page."""
+    if isinstance(scores, str):
+        return []
+    result, commands = scores.after, scores.after.commands
+    chance = f"of frames; chance is {1 / len(result.classes):.0%}"
+    others = f"{commands.wrong} wrong, {commands.timed_out} timed out"
+    first = ("Balanced accuracy", percent(result.balanced_accuracy), chance)
+    if result.evoked:
+        first = ("Single-epoch AUC", number(result.evoked.auc), "chance is 0.50")
+    return [
+        first,
+        ("Trial accuracy", percent(result.trial_accuracy), f"of {result.scored_trials} trials"),
+        ("Bias index", number(result.bias_index), "0 is even, 1 is one-sided"),
+        ("Right commands", str(commands.right), others),
+    ]
+
+
+def results(subject: Subject, scores: Scores | str) -> Section:
+    title = "Results"
+    if isinstance(scores, str):
+        return Section(title, scores, left_out=True)
+    result, commands = scores.after, scores.after.commands
+    text = (
+        f"Scored on {result.scored_trials} trials, which hold {result.scored_frames:,} frames. "
+        "An invalid frame counts as a guess."
+    )
+    if evoked := result.evoked:
+        text = (
+            f"Scored on {result.scored_trials} trials. Each is one selection, decided in one "
+            f"frame. Of their {evoked.epochs:,} epochs, {evoked.rejected_epochs:,} were rejected."
+        )
+    if scores.skipped:
+        why = "came before there was a model" if subject.as_recorded else "went to recalibration"
+        text += f" The first {scores.skipped} trials {why}, and are not scored."
+    rows = [
+        ("Frame accuracy", percent(result.frame_accuracy)),
+        ("Cohen's kappa", number(result.kappa)),
+        ("Brier score", number(result.brier, ".3f")),
+        ("Median seconds to a right command", number(commands.time_to_command_s)),
+        ("Bits a minute, rests not counted", number(commands.bits_per_minute, ".1f")),
+        ("Commands a minute outside trials", number(commands.per_minute_outside_trials, ".1f")),
+    ]
+    matrix = _confusion("Confusion matrix, as shares of each class's frames", result)
+    return Section(title, text, [matrix, Table("More figures", (), rows)])
+
+
+def over_time(subject: Subject, scores: Scores | str) -> Section:
+    title, playback = "Accuracy and bias over time", subject.playback
+    if isinstance(scores, str) or playback is None:
+        return Section(title, "It needs scored trials.", left_out=True)
+    classes, first = playback.config.classes, 0 if playback.cued else scores.skipped
+    frames = analysis.labelled_frames(playback, first)
+    trials = len(np.unique(frames.trial))
+    window = min(max(_WINDOW_PER_CLASS * len(classes), trials // 20), trials // 2)
+    if window < len(classes):
+        return Section(title, f"{trials} trials are too few.", left_out=True)
+    after, before = (
+        played and analysis.moving_scores(analysis.labelled_frames(played, first), classes, window)
+        for played in (playback, subject.unrecalibrated)
+    )
+    starts = [int(frames.trial[frames.run == run][0]) for run in np.unique(frames.run)]
+    source = charts.time_course(after or {}, before, classes, playback.cued, starts)
+    caption = f"Each point covers the last {window} trials."
+    caption += " A vertical line marks the start of a file." * (len(starts) > 1)
+    text = "The bias index is the best class's recall minus the worst's."
+    return Section(title, text, [Picture(caption, source)])
+
+
+def recalibration(subject: Subject, scores: Scores | str) -> Section:
+    title = "Before and after recalibration"
+    outcomes = subject.playback.recalibrations if subject.playback else []
+    if not outcomes:
+        return Section(title, "Nothing was recalibrated.", left_out=True)
+    if isinstance(scores, str) or scores.before is None:
+        text = (
+            "The old and the adapting model, on the later half of each recalibration's trials. "
+            "Each trial was scored before it was learned."
+        )
+        header = ("Recalibration", "Trials", "Accuracy", "Bias index")
+        table = [(i, *_outcome_cells(outcome)) for i, outcome in enumerate(outcomes, start=1)]
+        return Section(title, text, [Table("Before → after", header, table)])
+    both = scores.before, scores.after
+    rows = [
+        ("Balanced accuracy", *(percent(r.balanced_accuracy) for r in both)),
+        ("Trial accuracy", *(percent(r.trial_accuracy) for r in both)),
+        ("Bias index", *(number(r.bias_index) for r in both)),
+        ("Brier score", *(number(r.brier, ".3f") for r in both)),
+        *((f"Recall of {c}", *(percent(r.recall[c]) for r in both)) for c in both[0].classes),
+    ]
+    text = (
+        f"The same {scores.after.scored_trials} trials, decoded by the model as it was given, and "
+        f"after it had the labels of the {scores.skipped} trials before them."
+    )
+    matrix = _confusion("Confusion matrix without recalibration", scores.before)
+    return Section(title, text, [matrix, Table("Scores", ("", "Before", "After"), rows)])
+
+
+def reliability(subject: Subject, scores: Scores | str) -> Section:
+    title = "Reliability of the probabilities"
+    if isinstance(scores, str):
+        return Section(title, "It needs scored trials.", left_out=True)
+    after, before = (
+        played and analysis.labelled_frames(played, scores.skipped)
+        for played in (subject.playback, subject.unrecalibrated)
+    )
+    if after is None or not after.valid.any():
+        return Section(title, "No scored frame was valid.", left_out=True)
+    bins = analysis.reliability(after)
+    if np.isnan(bins.observed).all():
+        return Section(title, f"{after.valid.sum()} valid frames are too few.", left_out=True)
+    old = analysis.reliability(before) if before and before.valid.any() else None
+    text = (
+        "When the model says 80%, it should be right 80% of the time. Below the dotted line it is "
+        "too sure of itself. Above the line it is too cautious."
+    )
+    caption = f"Valid, scored frames. Expected calibration error: {bins.error:.3f}"
+    caption += f", against {old.error:.3f} without recalibration." if old else "."
+    return Section(title, text, [Picture(caption, charts.reliability(bins, old))])
+
+
+def _confusion(caption: str, result: Evaluation) -> Confusion:
+    shares = [[count / sum(row) if any(row) else None for count in row] for row in result.confusion]
+    return Confusion(caption, result.classes, shares, "wide" if len(shares) > 5 else "half")
+
+
+def _outcome_cells(outcome: RecalibrationOutcome) -> tuple[int, str, str]:
+    before, after = outcome.before, outcome.after
+    return (
+        sum(outcome.trials.values()),
+        f"{percent(before.accuracy)} → {percent(after.accuracy) if after else 'refitted'}",
+        f"{number(before.bias_index)} → {number(after.bias_index) if after else 'refitted'}",
+    )
