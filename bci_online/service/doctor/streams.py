@@ -1,0 +1,150 @@
+"""The signal and the cues: are they there, on time, at their rate, and on the model's channels?"""
+
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+from bci_online.config import Config
+from bci_online.decoding.frame import Fault
+from bci_online.decoding.model import Model
+from bci_online.decoding.timing import JUMP_S, RATE_TOLERANCE
+from bci_online.errors import BciError
+from bci_online.io.lsl.discovery import list_streams
+from bci_online.io.lsl.inlets import StreamLost
+from bci_online.service.doctor.finding import Finding
+from bci_online.service.doctor.listening import LISTEN_S, Hearing, find
+
+_SILENT_S = 1.5
+_STAMP_CURE = "Have the source stamp with LSL's local_clock()."
+
+
+def check_streams(config: Config, model: Model | None) -> Iterator[Finding]:
+    cues, cue_info = _find_cues(config)
+    try:
+        heard = _listen(config, model, cue_info)
+    except BciError as error:
+        yield Finding("stream", "fail", str(error))
+        yield Finding("signal", "skip", "Its rate, clock and channels need a stream that sends.")
+        yield cues
+        return
+    stream = heard.summary
+    found = f"{stream.name!r} on {stream.host} sends {stream.channel_count} channels."
+    yield Finding("stream", "ok", found)
+    yield _rate(heard)
+    yield _clock(heard, config)
+    yield _channels(heard, model)
+    yield _electrodes(heard)
+    yield cues
+    if cue_info:
+        yield _cue_clock(heard)
+
+
+def _listen(config: Config, model: Model | None, cue_info: Any) -> Hearing:
+    name, source_id = config.source.name, config.source.source_id
+    if not (info := find(name, source_id)):
+        names = ", ".join(repr(stream.name) for stream in list_streams(0.5)) or "none"
+        wanted = f"{name!r} with source_id {source_id!r}" if source_id else repr(name)
+        raise BciError(
+            f"No LSL stream is named {wanted}. In reach: {names}. Start the amplifier's LSL app, "
+            "or correct source.name. For another host, set lsl.scope and lsl.peers."
+        )
+    try:
+        heard = Hearing(info, cue_info, model.front if model else None, config)
+    except StreamLost:
+        raise BciError(
+            f"The stream {name!r} is listed, but does not answer. Restart its app, and let LSL's "
+            "TCP ports through any firewall."
+        ) from None
+    if heard.silent_s > _SILENT_S:
+        raise BciError(
+            f"The stream {name!r} is there, but silent. Check the amplifier's power and link, and "
+            "start the acquisition in its app."
+        )
+    return heard
+
+
+def _find_cues(config: Config) -> tuple[Finding, Any | None]:
+    if (name := config.cues.stream) is None:
+        return Finding("cues", "skip", "cues.stream is not set."), None
+    try:
+        if info := find(name):
+            return Finding("cues", "ok", f"{name!r} is on {info.hostname()}."), info
+    except BciError as error:
+        return Finding("cues", "fail", str(error)), None
+    cure = "Only calibrating and scoring need it: start the cue program, or correct cues.stream."
+    return Finding("cues", "warn", f"No LSL stream is named {name!r}. {cure}"), None
+
+
+def _rate(heard: Hearing) -> Finding:
+    declared_hz, real_hz = heard.summary.rate_hz, heard.state.measured_rate_hz or 0.0
+    text = f"{real_hz:g} Hz arrive, and {declared_hz:g} Hz are declared."
+    cure = "Set the amplifier and its LSL app to one rate, and check the link between them."
+    if declared_hz and abs(real_hz / declared_hz - 1) > RATE_TOLERANCE:
+        return Finding("rate", "fail", f"{text} {cure}")
+    if heard.faults[Fault.RATE] > heard.faults.total() / 2:
+        return Finding("rate", "fail", f"{text} The stamps go at another rate. {_STAMP_CURE}")
+    if gaps := heard.state.gaps:
+        lost = f"Gaps in {LISTEN_S:g} s: {gaps}; each spoils a window. Check the amplifier's link."
+        return Finding("rate", "warn", f"{text} {lost}")
+    return Finding("rate", "ok", text)
+
+
+def _clock(heard: Hearing, config: Config) -> Finding:
+    if not heard.ages_s:
+        return Finding("clock", "skip", f"No whole window came in {LISTEN_S:g} s.")
+    age_s, limit_s = median(heard.ages_s), config.source.max_age_s
+    if age_s > limit_s:
+        message = (
+            f"The signal is {age_s:.2f} s old when it arrives, so every frame would be stale. "
+            f"Send smaller chunks, or raise source.max_age_s from {limit_s:g}. {_STAMP_CURE}"
+        )
+        return Finding("clock", "fail", message)
+    if abs(offset_s := heard.clocks.offset_s) > JUMP_S:
+        shifted = f"The stamps are {abs(offset_s):,.1f} s off the LSL clock, and would be shifted."
+        return Finding("clock", "warn", f"{shifted} {_STAMP_CURE}")
+    if age_s < -JUMP_S:
+        ahead = f"The stamps are {-age_s:.2f} s ahead, so cues may label the wrong signal."
+        return Finding("clock", "warn", f"{ahead} {_STAMP_CURE}")
+    return Finding("clock", "ok", f"The signal is {1000 * age_s:.0f} ms old when it arrives.")
+
+
+def _channels(heard: Hearing, model: Model | None) -> Finding:
+    if heard.state.misfit:
+        return Finding("channels", "fail", heard.state.misfit)
+    # A shifted clock has its own check.
+    if warnings := [text for text in heard.state.warnings if "LSL clock" not in text]:
+        cure = "Set the channels' labels and units in the amplifier's LSL app."
+        return Finding("channels", "warn", " ".join([*warnings, cure]))
+    if model is None:
+        return Finding("channels", "ok", "They suit the settings. There is no model to match.")
+    count = len(model.front.setup.channels)
+    return Finding("channels", "ok", f"The model's {count} channels are there, at its rate.")
+
+
+def _electrodes(heard: Hearing) -> Finding:
+    states = heard.state.channels
+    if bad := [f"{name} ({state})" for name, state in states.items() if state != "ok"]:
+        message = (
+            f"In trouble: {', '.join(bad)}. Check their contact, the reference and the ground."
+        )
+        return Finding("electrodes", "fail" if len(bad) == len(states) else "warn", message)
+    if not states:
+        return Finding("electrodes", "skip", "These features do not name their electrodes.")
+    return Finding("electrodes", "ok", f"All {len(states)} look sound.")
+
+
+def _cue_clock(heard: Hearing) -> Finding:
+    check = "cue clock"
+    if heard.cues is None:
+        return Finding(check, "warn", "The cue stream does not answer. Restart its program.")
+    if not heard.cues:
+        again = "To check their clock, run this again while cues are sent."
+        return Finding(check, "skip", f"No cue came in {LISTEN_S:g} s. {again}")
+    for cue, now in heard.cues:
+        if (t := heard.clocks.cue_time(cue.t, now)) is None:
+            text = f"A cue stamped {cue.t:.1f} came at {now:.1f} on the LSL clock."
+            return Finding(check, "fail", f"{text} It would be ignored. {_STAMP_CURE}")
+        if abs(t - now) > 1.0:
+            text = f"A cue came {abs(t - now):.1f} s {'before' if t > now else 'after'} its stamp."
+            return Finding(check, "warn", f"{text} It may label the wrong signal. {_STAMP_CURE}")
+    return Finding(check, "ok", f"Cues heard: {len(heard.cues)}, all on the signal's clock.")
