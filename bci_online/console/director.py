@@ -10,6 +10,7 @@ from bci_online.console.plans import plan
 from bci_online.console.relay import Relay
 from bci_online.console.run import Run
 from bci_online.errors import BciError
+from bci_online.messages import Status
 
 
 class Director:
@@ -61,15 +62,19 @@ class Director:
     def notice_change(self) -> None:
         """Call when the status has changed, or a page came, went, or was hidden or shown."""
         run, status = self._run, self._relay.status
-        if run and status and status.t > self._since_t and not self._one_at_a_time.locked():
-            # Someone else finished or aborted it, it stopped by itself, or the daemon restarted.
-            if status.mode != (run.mode or "running") or status.fitting is not None:
-                self._cancel()
-                if run.mode and status.outcome is None and status.fitting is None:
-                    self._warn("The run was stopped: the daemon was told to abort, or restarted.")
+        if run and status and self._has_moved_on(status, run):
+            self._cancel()
+            if run.mode and status.outcome is None and status.fitting is None:
+                self._warn("The run was stopped: the daemon was told to abort, or restarted.")
         if self._run:
             self._run.wake()
         self._announce()
+
+    def _has_moved_on(self, status: Status, run: Run) -> bool:
+        """Another client finished or aborted it, it stopped by itself, or the daemon restarted."""
+        if status.t <= self._since_t or self._one_at_a_time.locked():
+            return False
+        return status.mode != (run.mode or "running") or status.fitting is not None
 
     async def _conduct(self, run: Run) -> None:
         try:

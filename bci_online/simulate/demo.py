@@ -57,6 +57,8 @@ record = false
 _START_S = 120.0
 _SCENES_PER_S = 20
 _DRIFT = 1.0
+#: Each chunk completes a frame, so the latency on show is the daemon's and not the amplifier's.
+_RATE_HZ, _CHUNK = 256.0, 16
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,10 @@ class Demo:
         Stage(
             "recalibrating",
             "Cued trials recalibrate it, while feedback goes on.",
-            18,
+            12,
             recalibrates=True,
         ),
-        Stage("afterwards", "Afterwards: both commands work again.", 12),
+        Stage("afterwards", "Afterwards: both commands work again.", 8),
     )
 
     def __init__(self, console: bool = False) -> None:
@@ -96,7 +98,7 @@ class Demo:
         #: What the subscriber saw in the last stage.
         self.score = Score()
         self._name = f"demo-{uuid.uuid4().hex[:8]}"
-        self._user = SimulatedUser(seed=1)
+        self._user = SimulatedUser(rate_hz=_RATE_HZ, seed=1)
         # The signal waits here between stages. Each then starts on the same sample in every run,
         # however long the daemon took over `recalibrate` and `finish`.
         self._curtain = threading.Barrier(2)
@@ -108,7 +110,9 @@ class Demo:
             config_path, model_path = self._folder / "demo.toml", self._folder / "model.npz"
             config_path.write_text(_CONFIG.format(name=self._name, ports=free_ports(2)))
             self._config = config = load_config(config_path)
-            calibration = imagery_recording(SimulatedUser(seed=0), trials_per_class=15)
+            calibration = imagery_recording(
+                SimulatedUser(rate_hz=_RATE_HZ, seed=0), trials_per_class=15
+            )
             save_model(fit_model([calibration], config), model_path)
             self._daemon = self._spawn("run", "--config", config_path, "--model", model_path)
             if self._wants_console:
@@ -206,7 +210,7 @@ class Demo:
 
     def _connect_amplifier(self, speed: float) -> None:
         name = self._name
-        self._amplifier = SimulatedAmplifier(self._user, name, f"{name}-cues", speed=speed)
+        self._amplifier = SimulatedAmplifier(self._user, name, f"{name}-cues", _CHUNK, speed)
         self._stack.callback(self._amplifier.close)
         deadline = time.monotonic() + _START_S
         while not self._amplifier.wait_for_consumers(0.5):

@@ -34,12 +34,15 @@ function draw(box, now, before, names, instead) {
     ...yAxis(area, rem, [], "Density"),
     ...xAxis(area, rem, ticks(low, high, 7).map((v) => [x(v), String(v)]), "Projection of the features"),
   ];
+  const at = x(now.threshold);
   if (before) {
+    // The key goes in the corner that the threshold's caption leaves free.
+    const key = at > (area.left + area.right) / 2 ? area.left : area.right - 5 * rem;
     parts.push(
       ...now.pair.map((c, i) => svg("path", { d: path(bell(before, i)), class: `curve ghost c${c}` })),
       line(x(before.threshold), area.top + 0.6 * rem, x(before.threshold), area.bottom, "curve ghost"),
-      line(area.left, 0.6 * rem, area.left + 1.5 * rem, 0.6 * rem, "curve ghost"),
-      label(area.left + 1.9 * rem, 0.6 * rem, "before", "start"),
+      line(key, 0.6 * rem, key + 1.5 * rem, 0.6 * rem, "curve ghost"),
+      label(key + 1.9 * rem, 0.6 * rem, "before", "start"),
     );
   }
   now.pair.forEach((c, i) => {
@@ -55,12 +58,11 @@ function draw(box, now, before, names, instead) {
       label(peakX + outwards * 0.3 * rem, peakY - 0.8 * rem, shorten(names[c], 16), style),
     );
   });
-  const at = x(now.threshold);
   const caption = `threshold ${now.threshold.toFixed(2).replace("-", "−")}`;
   return [
     ...parts,
     line(at, area.top, at, area.bottom, "curve threshold"),
-    label(clamp(at, area.left + 8.5 * rem, area.right - 3.5 * rem), 0.6 * rem, caption, "name"),
+    label(clamp(at, area.left + 3 * rem, area.right - 4 * rem), 0.6 * rem, caption, "name"),
   ];
 }
 

@@ -13,8 +13,8 @@ const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.
 /** A round distance between rows that suits the median channel. It stays while it roughly fits. */
 function spacingFor(traces, current) {
   const spreads = traces.map((values) => Math.sqrt(mean(values.map((value) => value ** 2))));
-  const wanted = 6 * spreads.sort((a, b) => a - b)[spreads.length >> 1];
-  if (!(wanted > 0) || (current > 0.6 * wanted && current < 2.2 * wanted)) return current;
+  const wanted = 7 * spreads.sort((a, b) => a - b)[spreads.length >> 1];
+  if (!(wanted > 0) || (current > 0.7 * wanted && current < 2.4 * wanted)) return current;
   const power = 10 ** Math.floor(Math.log10(wanted));
   return power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * wanted);
 }

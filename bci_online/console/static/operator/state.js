@@ -71,7 +71,7 @@ export function showState(link) {
   });
   link.on("stage", (stage) => {
     run = stage.run;
-    setText(byId("views"), `${stage.views || "none"} showing`);
+    setText(byId("views"), stage.views ? `(${stage.views} showing)` : "(not showing)");
     update();
   });
   link.on("notice", (text) => {

@@ -53,4 +53,6 @@ export class Buttons {
 
   /** Nothing else may move while the buttons do. */
   feed() {}
+
+  fire() {}
 }

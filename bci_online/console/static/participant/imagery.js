@@ -5,7 +5,8 @@ import { clamp, setData, setText, shorten, svg } from "../dom.js";
 const DEGREES = new Map(
   Object.entries({ left: 180, right: 0, up: 270, hands: 270, tongue: 270, down: 90, feet: 90, foot: 90 }),
 );
-const [START, LENGTH, HALF_WIDTH] = [56, 240, 24];
+const [START, LENGTH, HALF_WIDTH] = [72, 224, 30];
+const HOLD_MS = 900;
 
 /** A class points where its name says if it can, and else where there is room. */
 function directions(names) {
@@ -27,9 +28,9 @@ function arm(name, degrees) {
     { transform: `rotate(${degrees}) translate(${START})` },
     box("track", 0, LENGTH, HALF_WIDTH),
     bar,
-    box("goal", LENGTH, 8, HALF_WIDTH + 12),
-    // Next to the cross, so that the eyes need not move.
-    svg("path", { class: "arrow", d: "M14,-9H74V-30L122,0L74,30V9H14Z" }),
+    box("goal", LENGTH, 8, HALF_WIDTH + 10),
+    // In the place of the cross, so that the eyes need not move.
+    svg("path", { class: "arrow", d: `M${-46 - START},-13h46v-25l50,38l-50,38v-25h-46z` }),
   );
   const [cos, sin] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
   const text = svg("text", { x: 334 * cos, y: 338 * sin }, shorten(name, 16));
@@ -42,6 +43,8 @@ export class Imagery {
   #thresholds;
   #prior;
   #caption;
+  #cross = svg("path", { class: "cross", d: "M-28,0H28M0,-28V28" });
+  #fired = null;
 
   /** A class without a threshold is rest: it has no arm, and is cued by its name. */
   constructor(scene, classes, thresholds) {
@@ -52,8 +55,8 @@ export class Imagery {
     this.#prior = 1 / classes.length;
     const above = angles.some((degrees) => degrees % 180);
     this.#caption = svg("text", { class: "caption", y: above ? -404 : -130 });
-    const cross = svg("path", { class: "cross", d: "M-24,0H24M0,-24V24" });
-    scene.replaceChildren(...this.#arms.map(({ group }) => group), cross, this.#caption);
+    const parts = [...this.#arms.map(({ group }) => group), this.#cross, this.#caption];
+    scene.replaceChildren(svg("g", { transform: `scale(${above ? 1 : 1.2})` }, ...parts));
   }
 
   /** `choice` is the trial's first command, or the latest if there is no trial. */
@@ -66,6 +69,7 @@ export class Imagery {
       setData(group, "chosen", feedback && name === choice);
     }
     const isRest = target !== null && !Object.hasOwn(this.#thresholds, target);
+    setData(this.#cross, "covered", working && !isRest);
     let [result, text] = ["", working && isRest ? target : ""];
     if (phase === "rest" && feedback) {
       if (choice === null) [result, text] = isRest ? ["hit", `✓ ${target}`] : ["none", "No command"];
@@ -76,11 +80,17 @@ export class Imagery {
     return text || (working ? target : "");
   }
 
+  /** Evidence starts afresh after a command, so the bar is held at its goal for a moment. */
+  fire(name) {
+    this.#fired = { name, until: performance.now() + HOLD_MS };
+  }
+
   /** A bar is empty at chance, and reaches its goal at the threshold. */
   feed({ valid, evidence }) {
     for (const { name, bar } of this.#arms) {
       const share = valid ? (evidence[name] - this.#prior) / (this.#thresholds[name] - this.#prior) : 0;
-      bar.style.transform = `scaleX(${clamp(share, 0, 1).toFixed(2)})`;
+      const held = name === this.#fired?.name && performance.now() < this.#fired.until;
+      bar.style.transform = `scaleX(${held ? 1 : clamp(share, 0, 1).toFixed(2)})`;
     }
   }
 }

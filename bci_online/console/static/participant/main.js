@@ -94,6 +94,7 @@ link.on("cue", ({ phase, t, class: target }) => {
   else if (trial.phase !== "idle") changeBriefly({ phase: "rest" });
 });
 link.on("command", ({ command, t }) => {
+  scene?.fire(command);
   if (trial.phase === "idle") return changeBriefly({ choice: command });
   const answers = trial.choice === null && t >= trial.from && (setup.evoked || trial.phase !== "rest");
   if (answers) trial = { ...trial, choice: command };

@@ -1,0 +1,105 @@
+"""Whole sessions, by the page's buttons alone."""
+
+from collections import Counter
+
+import pytest
+from playwright.sync_api import expect
+
+from bci_online.decoding.fitting import fit_model
+from bci_online.simulate import SimulatedUser, evoked_recording
+from tests.console.harness import (
+    BUTTONS,
+    EVOKED,
+    QUICK,
+    attend,
+    enabled_buttons,
+    obeying,
+    press,
+    start,
+    watch_screen,
+)
+from tests.support.daemon import Daemon
+from tests.support.models import make_config
+
+
+@pytest.mark.timeout(300)
+def test_calibration_drift_and_recalibration(tmp_path, browser):
+    user = SimulatedUser(8, seed=1, skill=3)
+    user.drift(3.0)  # One rhythm then stands far above the noise, so a few short trials will do.
+    with (
+        Daemon(tmp_path, **QUICK) as daemon,
+        browser.serve(daemon.config_path) as console,
+        daemon.amplifier(user) as amplifier,
+        obeying(daemon, amplifier),
+    ):
+        operator = browser.open(console)
+        with browser.context.expect_page() as opened:
+            operator.get_by_role("link", name="Participant view").click()
+        participant, seen = opened.value, []
+        expect(participant.get_by_role("heading")).to_have_text("Welcome")
+        watch_screen(participant, lambda _, name, t: seen.append((name, t)))
+        expect(operator.locator("#state")).to_have_text("Uncalibrated")
+        assert enabled_buttons(operator) == ["Calibrate", "Pause"]
+
+        start(operator, "Calibrate", 4)
+        expect(operator.locator("#state")).to_have_text("Calibrating")
+        assert enabled_buttons(operator) == ["Finish", "Abort", "Pause"]
+        expect(operator.locator("#doing")).to_have_text("Calibrated.", timeout=150_000)
+        calibrated = daemon.control("status")
+        assert calibrated["outcome"]["accuracy"] > 0.75
+        expect(operator.locator("#classes")).to_contain_text(shown_threshold(calibrated))
+
+        amplifier.act(lambda _: user.drift(6.0))
+        start(operator, "Recalibrate", 5)
+        expect(participant.locator(".caption")).to_contain_text("✓", timeout=60_000)
+        expect(operator.locator("#doing")).to_have_text("Recalibrated.", timeout=90_000)
+        recalibrated = daemon.control("status")
+        before, after = (recalibrated["outcome"][when] for when in ("before", "after"))
+        assert before["bias_index"] > 0.4
+        assert after["bias_index"] < before["bias_index"] - 0.2
+        assert after["accuracy"] > 0.75
+        assert recalibrated["model"] != calibrated["model"]
+        assert shown_threshold(recalibrated) != shown_threshold(calibrated)
+
+        operator.reload()  # The past is the console's to remember.
+        expect(operator.locator("#classes")).to_contain_text(shown_threshold(recalibrated))
+        expect(operator.locator("#classes")).to_contain_text("before")
+        expect(operator.locator("#history .band")).to_have_count(1)
+        press(operator, "Roll back")
+        expect(operator.locator("#facts")).to_contain_text(calibrated["model"])
+
+    # The daemon was told what the screen showed, with the time at which it was drawn.
+    cues = [cue for cue in daemon.heard["cue"] if cue["phase"] == "start"]
+    assert [cue["class"] for cue in cues] == [name for name, _ in seen]
+    assert Counter(name for name, _ in seen) == {"left": 9, "right": 9}
+    errors_s = sorted(abs(cue["t"] - t) for cue, (_, t) in zip(cues, seen, strict=True))
+    assert errors_s[len(errors_s) // 2] < 0.01
+
+
+def shown_threshold(status):
+    return f"threshold {status['classifier']['threshold']:.2f}".replace("-", "−")
+
+
+def test_the_attended_one_of_six_moving_buttons_is_chosen(tmp_path, browser):
+    recording = evoked_recording(SimulatedUser(8, seed=0, skill=3), BUTTONS, 12, repetitions=2)
+    model = fit_model([recording], make_config(**EVOKED))
+    with (
+        Daemon(tmp_path, model, **EVOKED) as daemon,
+        browser.serve(daemon.config_path) as console,
+        daemon.amplifier(SimulatedUser(8, seed=1, skill=3)) as amplifier,
+    ):
+        operator, participant = browser.open(console), browser.open(console, "/participant")
+        expect(participant.locator(".key")).to_have_text(list(BUTTONS))
+        seen = attend(participant, amplifier)
+        daemon.wait_status(lambda status: status["frames"] > 48, state="running", reason="")
+        start(operator, "Practice", 1)
+        expect(operator.locator("#doing")).to_have_text("Practice, trial 2 of 6.")
+        press(operator, "Finish")
+        expect(operator.locator("#progress")).to_be_hidden()
+
+        (what, target, _), *flashes = seen[:13]
+        assert what == "target"
+        assert Counter(name for _, name, _ in flashes) == dict.fromkeys(BUTTONS, 2)
+        assert daemon.wait_status(accuracy=1.0)["model"] == model.id
+        assert daemon.heard["command"][0]["command"] == target
+        expect(operator.locator("#command strong")).to_have_text(target)

@@ -1,0 +1,110 @@
+"""Views that are missing, doubled, hidden or closed; a daemon or a console that goes; odd names."""
+
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from bci_online.simulate import SimulatedUser
+from tests.console.harness import enabled_buttons, press, set_hidden, start
+from tests.support.daemon import Daemon
+from tests.support.models import simulated_model
+from tests.support.waiting import wait_for
+
+#: So long that no trial ends by itself while a test looks at it.
+ENDLESS = {"window": [0.5, 600]}
+NO_WAIT = {"fixation_s": 0.0}
+
+
+def phases(daemon, count):
+    cues = daemon.heard["cue"]
+    wait_for(lambda: len(cues) >= count, what=f"{count} cues")
+    return [cue["phase"] for cue in cues]
+
+
+def test_a_run_is_shown_by_one_visible_view_or_waits(tmp_path, browser):
+    with (
+        Daemon(tmp_path, simulated_model(), cues=ENDLESS, schedule=NO_WAIT) as daemon,
+        browser.serve(daemon.config_path) as console,
+        daemon.amplifier(SimulatedUser()),
+    ):
+        operator = browser.open(console)
+        expect(operator.locator("#state")).to_have_text("Running")
+        model = daemon.control("status")["model"]
+        operator.get_by_label("Trials per class").focus()
+        operator.keyboard.press("Shift+Tab")
+        operator.keyboard.press("Enter")
+        expect(operator.locator("#doing")).to_have_text("Practice, trial 1 of 40.")
+        expect(operator.locator("#detail")).to_contain_text("Open the participant view")
+        assert daemon.heard["cue"] == []
+
+        first = browser.open(console, "/participant")
+        assert phases(daemon, 1) == ["start"]
+        second = browser.open(console, "/participant")
+        expect(second.locator("#count")).to_contain_text("following another window")
+        expect(operator.locator("#views")).to_have_text("(2 showing)")
+
+        set_hidden(first, True)
+        expect(second.locator("#count")).to_have_text("1 of 40")
+        assert phases(daemon, 3) == ["start", "end", "start"]
+        second.close()
+        expect(operator.locator("#detail")).to_contain_text("On hold")
+        assert phases(daemon, 4) == ["start", "end"] * 2
+        set_hidden(first, False)
+        assert phases(daemon, 5)[-1] == "start"
+
+        press(operator, "Pause")
+        expect(first.get_by_role("heading")).to_have_text("Paused")
+        assert phases(daemon, 6) == ["start", "end"] * 3
+        press(operator, "Resume")
+        phases(daemon, 7)
+        press(operator, "Finish")
+        assert phases(daemon, 8) == ["start", "end"] * 4
+        assert len({cue["class"] for cue in daemon.heard["cue"]}) == 1  # The same trial each time.
+        assert daemon.control("status")["model"] == model
+
+        start(operator, "Recalibrate", 2)
+        phases(daemon, 9)
+        daemon.control("abort")
+        expect(operator.get_by_role("alert")).to_contain_text("The run was stopped")
+        assert phases(daemon, 10)[-1] == "end"
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
+def test_names_stay_text_and_losses_show(tmp_path, browser):
+    names = ["<img src=x>", "__proto__", "</svg>&amp;", "左 \"'"]
+    cues = ENDLESS | {"classes": {name: [f"<b>{i}"] for i, name in enumerate(names)}}
+    user = SimulatedUser(["C3", "C4", "<i>x</i>", "constructor"])
+    with Daemon(tmp_path, cues=cues) as daemon, browser.serve(daemon.config_path) as console:
+        operator, participant = browser.open(console), browser.open(console, "/participant")
+        expect(operator.locator("#state")).to_have_text("Waiting")
+        expect(operator.locator("#reason")).to_contain_text(daemon.name)
+        with daemon.amplifier(user):
+            operator.get_by_label("Cues from").select_option("another program")
+            press(operator, "Calibrate")
+            expect(operator.locator("#doing")).to_have_text("Listening for cues.")
+            daemon.control("cue", label=names[0])
+            expect(participant.locator("[data-cued=true]")).to_have_text(names[0])
+            expect(participant.locator(".arm")).to_have_text(names)
+            expect(operator.locator(".meter > :first-child")).to_have_text(names * 2)
+            expect(operator.locator(".electrode title").nth(2)).to_have_text("<i>x</i>: ok")
+            press(operator, "Finish")
+            expect(operator.get_by_role("alert")).to_contain_text("'<b>0' × 1")
+            for page in (operator, participant):
+                expect(page.locator("img, b, i")).to_have_count(0)
+            press(operator, "Abort")
+            expect(operator.locator("#state")).to_have_text("Uncalibrated")
+
+        daemon.kill()
+        expect(operator.locator("#state")).to_have_text("No daemon")
+        expect(participant.get_by_role("heading")).to_have_text("No daemon")
+        assert enabled_buttons(operator) == []
+        console.process.send_signal(signal.SIGSTOP)
+        try:
+            daemon.start()
+            expect(operator.locator("#state")).to_have_text("Console lost")
+            expect(participant.get_by_role("heading")).to_have_text("Console lost")
+        finally:
+            console.process.send_signal(signal.SIGCONT)
+        expect(operator.locator("#state")).to_have_text("Waiting")
+        expect(participant.get_by_role("heading")).to_have_text("One moment")
