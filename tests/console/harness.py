@@ -137,7 +137,7 @@ def watch_screen(page, tell):
 
 
 def attend(page, amplifier, lag_s=1.0):
-    """The user watches the buttons. Returns the list of what they see.
+    """Start the amplifier, with a user who watches the buttons. Returns what they see.
 
     The signal is stamped `lag_s` behind the clock, which leaves time to put each response on the
     very sample of its stimulus, however busy the machine is.
@@ -157,6 +157,7 @@ def attend(page, amplifier, lag_s=1.0):
         amplifier.play(Script([Event(wait_s, action=action)], wait_s), wait=False)
 
     watch_screen(page, respond)
+    amplifier.start()
     return seen
 
 

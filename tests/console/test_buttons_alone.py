@@ -1,6 +1,7 @@
 """Whole sessions, by the page's buttons alone."""
 
 from collections import Counter
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
@@ -80,13 +81,14 @@ def shown_threshold(status):
     return f"threshold {status['classifier']['threshold']:.2f}".replace("-", "−")
 
 
+@pytest.mark.timeout(200)
 def test_the_attended_one_of_six_moving_buttons_is_chosen(tmp_path, browser):
     recording = evoked_recording(SimulatedUser(8, seed=0, skill=3), BUTTONS, 12, repetitions=2)
     model = fit_model([recording], make_config(**EVOKED))
     with (
         Daemon(tmp_path, model, **EVOKED) as daemon,
         browser.serve(daemon.config_path) as console,
-        daemon.amplifier(SimulatedUser(8, seed=1, skill=3)) as amplifier,
+        closing(daemon.amplifier(SimulatedUser(8, seed=1, skill=3))) as amplifier,
     ):
         operator, participant = browser.open(console), browser.open(console, "/participant")
         expect(participant.locator(".key")).to_have_text(list(BUTTONS))

@@ -16,7 +16,9 @@ export class Link {
   /** Besides the console's topics there are "open", and "lost" with {what, title, detail}. */
   constructor(view) {
     this.#view = view;
-    this.on("silence", (detail) => this.#emit("lost", { what: "daemon", title: "No daemon", detail }));
+    this.on("silence", (detail) =>
+      this.#emit("lost", { what: "daemon", title: "No daemon", detail }),
+    );
     document.addEventListener("visibilitychange", () => this.#tellVisibility());
     this.#connect();
   }

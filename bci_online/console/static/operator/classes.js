@@ -14,7 +14,12 @@ const density = (value, mean, sd) =>
 function draw(box, now, before, names, instead) {
   if (!now) return placeholder(box, instead);
   const { rem } = box;
-  const area = { left: 1.6 * rem, right: box.width - rem / 2, top: 1.5 * rem, bottom: box.height - 2.7 * rem };
+  const area = {
+    left: 1.6 * rem,
+    right: box.width - rem / 2,
+    top: 1.5 * rem,
+    bottom: box.height - 2.7 * rem,
+  };
   const shown = before ? [before, now] : [now];
   const reach = shown.flatMap(({ means, sds, threshold }) => [
     threshold,
@@ -26,28 +31,47 @@ function draw(box, now, before, names, instead) {
   const x = scale([low, high], [area.left, area.right]);
   const y = scale([0, peak], [area.bottom, area.top + 2.2 * rem]);
   const bell = ({ means, sds }, i) => {
-    const values = Array.from({ length: POINTS + 1 }, (_, k) => means[i] + sds[i] * 6.4 * (k / POINTS - 0.5));
+    const values = Array.from(
+      { length: POINTS + 1 },
+      (_, k) => means[i] + sds[i] * 6.4 * (k / POINTS - 0.5),
+    );
     return values.map((value) => [x(value), y(density(value, means[i], sds[i]))]);
   };
 
   const parts = [
     ...yAxis(area, rem, [], "Density"),
-    ...xAxis(area, rem, ticks(low, high, 7).map((v) => [x(v), String(v)]), "Projection of the features"),
+    ...xAxis(
+      area,
+      rem,
+      ticks(low, high, 7).map((v) => [x(v), String(v)]),
+      "Projection of the features",
+    ),
   ];
   const at = x(now.threshold);
   if (before) {
     // The key goes in the corner that the threshold's caption leaves free.
     const key = at > (area.left + area.right) / 2 ? area.left : area.right - 5 * rem;
     parts.push(
-      ...now.pair.map((c, i) => svg("path", { d: path(bell(before, i)), class: `curve ghost c${c}` })),
-      line(x(before.threshold), area.top + 0.6 * rem, x(before.threshold), area.bottom, "curve ghost"),
+      ...now.pair.map((c, i) =>
+        svg("path", { d: path(bell(before, i)), class: `curve ghost c${c}` }),
+      ),
+      line(
+        x(before.threshold),
+        area.top + 0.6 * rem,
+        x(before.threshold),
+        area.bottom,
+        "curve ghost",
+      ),
       line(key, 0.6 * rem, key + 1.5 * rem, 0.6 * rem, "curve ghost"),
       label(key + 1.9 * rem, 0.6 * rem, "before", "start"),
     );
   }
   now.pair.forEach((c, i) => {
     const points = bell(now, i);
-    const foot = [[points.at(-1)[0], area.bottom], [points[0][0], area.bottom]];
+    const foot = [
+      [points.at(-1)[0], area.bottom],
+      [points[0][0], area.bottom],
+    ];
     const [peakX, peakY] = points[POINTS / 2];
     // Each name leans outwards, so the two stay apart however close the means are.
     const outwards = (now.means[i] - now.means[1 - i] || i - 0.5) > 0 ? 1 : -1;
@@ -86,7 +110,9 @@ export function showClasses(link) {
     const compares = status.mode === "recalibrating" || status.outcome?.kind === "recalibration";
     const instead = status.model ? "This classifier has no single projection." : "No model yet.";
     show(pairs[index], compares ? pairsOf(before)[index] : null, names, instead);
-    figure.ariaLabel = pairs[index] ? `Distributions of ${titles[index]}, with the threshold` : instead;
+    figure.ariaLabel = pairs[index]
+      ? `Distributions of ${titles[index]}, with the threshold`
+      : instead;
   };
 
   choice.onchange = update;

@@ -31,13 +31,15 @@ export function showControls(link) {
     if (focused?.disabled && enabled.pause) byId("pause").focus();
     setText(byId("pause"), allows("resume") ? "Resume" : "Pause");
     const next = allows("resume") ? "pause" : status?.model ? "recalibrate" : "calibrate";
-    for (const id of ["pause", "recalibrate", "calibrate"]) byId(id).classList.toggle("next", id === next);
+    for (const id of ["pause", "recalibrate", "calibrate"])
+      byId(id).classList.toggle("next", id === next);
   };
 
   for (const kind of ["calibrate", "recalibrate", "practice", "select"]) {
     byId(kind).onclick = () => {
       if (!cuesHere()) control(kind);
-      else if (trials.reportValidity()) link.send({ do: "start", kind, trials_per_class: trials.valueAsNumber });
+      else if (trials.reportValidity())
+        link.send({ do: "start", kind, trials_per_class: trials.valueAsNumber });
     };
   }
   for (const op of ["finish", "abort", "rollback"]) byId(op).onclick = () => control(op);

@@ -3,7 +3,8 @@
 import { byId, figure, html, setText } from "../dom.js";
 
 // A replay that runs faster than real time stamps its samples in the future.
-const milliseconds = (latency, field) => (latency?.median_ms >= 0 ? `${figure(latency[field], 1)} ms` : "–");
+const milliseconds = (latency, field) =>
+  latency?.median_ms >= 0 ? `${figure(latency[field], 1)} ms` : "–";
 
 const FACTS = {
   "Latency, median": ({ latency }) => milliseconds(latency, "median_ms"),

@@ -7,9 +7,10 @@ const FAULTS = { nan: "not a number", hum: "mains hum" };
 const LEGIBLE_PX = 6.5;
 
 function electrode(name, state, x, y, radius) {
-  const shape = state === "ok"
-    ? svg("circle", { r: radius })
-    : svg("rect", { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: 2 });
+  const shape =
+    state === "ok"
+      ? svg("circle", { r: radius })
+      : svg("rect", { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius, rx: 2 });
   const size = radius * ([...name].length > 2 ? 0.8 : 0.9);
   const text = svg("text", {}, size < LEGIBLE_PX ? "" : shorten(name, 4));
   const attributes = { class: "electrode", transform: `translate(${x} ${y})`, "font-size": size };
@@ -17,13 +18,21 @@ function electrode(name, state, x, y, radius) {
 }
 
 function outline(cx, cy, r) {
-  const ear = (side) => svg("ellipse", { cx: cx + side * r, cy, rx: 0.08 * r, ry: 0.18 * r, class: "skull" });
+  const ear = (side) =>
+    svg("ellipse", { cx: cx + side * r, cy, rx: 0.08 * r, ry: 0.18 * r, class: "skull" });
   const nose = `M${cx - 0.13 * r},${cy - 0.98 * r}L${cx},${cy - 1.12 * r}L${cx + 0.13 * r},${cy - 0.98 * r}`;
-  return [ear(-1), ear(1), svg("path", { d: nose, class: "skull" }), svg("circle", { cx, cy, r, class: "skull" })];
+  return [
+    ear(-1),
+    ear(1),
+    svg("path", { d: nose, class: "skull" }),
+    svg("circle", { cx, cy, r, class: "skull" }),
+  ];
 }
 
 function closest(points) {
-  const gaps = points.flatMap(([x, y], i) => points.slice(0, i).map(([u, v]) => Math.hypot(x - u, y - v)));
+  const gaps = points.flatMap(([x, y], i) =>
+    points.slice(0, i).map(([u, v]) => Math.hypot(x - u, y - v)),
+  );
   return gaps.reduce((least, gap) => (gap > 0 ? Math.min(least, gap) : least), Infinity);
 }
 
@@ -41,7 +50,10 @@ function draw(box, states, places) {
   const height = placed.length ? box.height - rowsHeight : (box.height - rowsHeight) / 2;
   const left = (box.width - columns * cell) / 2;
   const rows = others.map((name, i) => {
-    const [x, y] = [left + ((i % columns) + 0.5) * cell, height + (Math.floor(i / columns) + 0.5) * cell];
+    const [x, y] = [
+      left + ((i % columns) + 0.5) * cell,
+      height + (Math.floor(i / columns) + 0.5) * cell,
+    ];
     return electrode(name, states[name], x, y, 0.44 * cell);
   });
   if (!placed.length) return rows;
@@ -65,6 +77,9 @@ export function showHead(link) {
     const all = Object.entries(channels);
     const bad = all.filter(([, state]) => state !== "ok");
     setText(byId("health"), all.length ? `${all.length - bad.length} of ${all.length} good` : "");
-    setText(byId("faults"), bad.map(([name, state]) => `${name} ${FAULTS[state] ?? state}`).join(" · "));
+    setText(
+      byId("faults"),
+      bad.map(([name, state]) => `${name} ${FAULTS[state] ?? state}`).join(" · "),
+    );
   });
 }

@@ -13,7 +13,8 @@ function steps(points, valueOf, x, y) {
   for (const point of points) {
     const value = valueOf(point);
     if (drawing) d += `H${x(point.time_s).toFixed(1)}`;
-    if (value != null) d += drawing ? `V${y(value).toFixed(1)}` : path([[x(point.time_s), y(value)]]);
+    if (value != null)
+      d += drawing ? `V${y(value).toFixed(1)}` : path([[x(point.time_s), y(value)]]);
     drawing = value != null;
   }
   return d;
@@ -23,14 +24,21 @@ function steps(points, valueOf, x, y) {
 function spread(labels, gap, top) {
   labels.sort((a, b) => b.y - a.y);
   labels.forEach((each, i) => i && (each.y = Math.min(each.y, labels[i - 1].y - gap)));
-  labels.reverse().forEach((each, i) => (each.y = Math.max(each.y, i ? labels[i - 1].y + gap : top)));
+  labels
+    .reverse()
+    .forEach((each, i) => (each.y = Math.max(each.y, i ? labels[i - 1].y + gap : top)));
   return labels;
 }
 
 function draw(box, points, classes) {
   if (!points.length) return placeholder(box, "No cued trials yet.");
   const { rem } = box;
-  const area = { left: 3.1 * rem, right: box.width - 4.4 * rem, top: 1.5 * rem, bottom: box.height - 2.7 * rem };
+  const area = {
+    left: 3.1 * rem,
+    right: box.width - 4.4 * rem,
+    top: 1.5 * rem,
+    bottom: box.height - 2.7 * rem,
+  };
   const [start, last] = [points[0].time_s, points.at(-1)];
   const span = Math.max(1.02 * (last.time_s - start), LEAST_SPAN_S);
   const [unit, seconds] = span > 180 ? ["Minutes", 60] : ["Seconds", 1];
@@ -49,13 +57,34 @@ function draw(box, points, classes) {
     ...classes.map((name, c) => ({ name, style: `c${c}`, of: (point) => point.recall[name] })),
     { name: "bias", style: "bias", of: (point) => point.bias_index },
   ];
-  const ends = series.filter(({ of }) => of(last) != null).map((each) => ({ ...each, y: y(each.of(last)) }));
+  const ends = series
+    .filter(({ of }) => of(last) != null)
+    .map((each) => ({ ...each, y: y(each.of(last)) }));
   return [
     ...bands,
-    ...yAxis(area, rem, [0, 0.25, 0.5, 0.75, 1].map((v) => [y(v), v % 0.5 ? "" : v.toFixed(1)]), "Recall, bias index"),
-    ...xAxis(area, rem, ticks(0, span / seconds, 6).map((v) => [x(start + v * seconds), String(v)]), `${unit} since the first trial`),
-    ...series.map(({ of, style }) => svg("path", { d: steps(points, of, x, y), class: `curve ${style}` })),
-    ...ends.map((end) => svg("circle", { cx: x(last.time_s), cy: end.y, r: 1.5, class: `curve ${end.style.replace("bias", "")}` })),
+    ...yAxis(
+      area,
+      rem,
+      [0, 0.25, 0.5, 0.75, 1].map((v) => [y(v), v % 0.5 ? "" : v.toFixed(1)]),
+      "Recall, bias index",
+    ),
+    ...xAxis(
+      area,
+      rem,
+      ticks(0, span / seconds, 6).map((v) => [x(start + v * seconds), String(v)]),
+      `${unit} since the first trial`,
+    ),
+    ...series.map(({ of, style }) =>
+      svg("path", { d: steps(points, of, x, y), class: `curve ${style}` }),
+    ),
+    ...ends.map((end) =>
+      svg("circle", {
+        cx: x(last.time_s),
+        cy: end.y,
+        r: 1.5,
+        class: `curve ${end.style.replace("bias", "")}`,
+      }),
+    ),
     ...spread(ends, rem, area.top).map((end) =>
       label(x(last.time_s) + 0.7 * rem, end.y, shorten(end.name, 8), `name start ${end.style}`),
     ),

@@ -13,7 +13,13 @@ function meter(name, index, threshold) {
     track.append(limit);
   }
   const number = html("span", {}, "–");
-  const row = html("div", { class: `meter c${index}` }, html("span", { title: name }, name), track, number);
+  const row = html(
+    "div",
+    { class: `meter c${index}` },
+    html("span", { title: name }, name),
+    track,
+    number,
+  );
   const set = onChange((text) => {
     fill.style.transform = `scaleX(${Number(text) || 0})`;
     number.textContent = text;
@@ -31,9 +37,13 @@ export function showOutput(link) {
       p: classes.map((name, i) => meter(name, i)),
       evidence: classes.map((name, i) => meter(name, i, thresholds[name])),
     };
-    const group = (title, rows) => html("div", {}, html("h3", {}, title), ...rows.map(({ row }) => row));
+    const group = (title, rows) =>
+      html("div", {}, html("h3", {}, title), ...rows.map(({ row }) => row));
     panel.style.setProperty("--classes", classes.length);
-    panel.replaceChildren(group("Probability", meters.p), group("Evidence and threshold", meters.evidence));
+    panel.replaceChildren(
+      group("Probability", meters.p),
+      group("Evidence and threshold", meters.evidence),
+    );
   });
   const show = (prob) => {
     setData(panel, "valid", prob?.valid ?? false);

@@ -26,8 +26,10 @@ export function watchSize(element, tell) {
   }).observe(element.parentElement);
 }
 
-export const scale = ([from, to], [start, end]) => (value) =>
-  start + ((value - from) / (to - from)) * (end - start);
+export const scale =
+  ([from, to], [start, end]) =>
+  (value) =>
+    start + ((value - from) / (to - from)) * (end - start);
 
 /** Round numbers from `low` to `high`, at most about `most` of them. */
 export function ticks(low, high, most) {
@@ -40,7 +42,8 @@ export function ticks(low, high, most) {
 
 export const line = (x1, y1, x2, y2, style) => svg("line", { x1, y1, x2, y2, class: style });
 export const label = (x, y, text, style = "") => svg("text", { x, y, class: style }, text);
-export const path = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}`;
+export const path = (points) =>
+  `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}`;
 export const placeholder = (box, text) => [label(box.width / 2, box.height / 2, text, "empty")];
 
 /** `marks` are [pixel, text] pairs. */
@@ -59,7 +62,10 @@ export function yAxis({ left, right, top, bottom }, rem, marks, title) {
   const heading = label(0, 0, title);
   heading.setAttribute("transform", `translate(${0.5 * rem} ${(top + bottom) / 2}) rotate(-90)`);
   return [
-    ...marks.flatMap(([y, text]) => [line(left, y, right, y, "grid"), label(left - 6, y, text, "end")]),
+    ...marks.flatMap(([y, text]) => [
+      line(left, y, right, y, "grid"),
+      label(left - 6, y, text, "end"),
+    ]),
     heading,
   ];
 }

@@ -25,7 +25,7 @@ function paint(context, box, rows, spacing, rateHz) {
   const rowHeight = bottom / Math.max(rows.length, 4);
   const font = (size) => `${size}px ${getComputedStyle(context.canvas).fontFamily}`;
   context.fillStyle = "#fff";
-  context.fillRect(0, 0, width, height);
+  context.fillRect(0, 0, width + 1, height + 1);
   Object.assign(context, { font: font(0.86 * rem), textAlign: "center", textBaseline: "middle" });
   for (let second = 0; second <= SPAN_S; second++) {
     const x = right - ((right - left) * second) / SPAN_S;
@@ -35,7 +35,11 @@ function paint(context, box, rows, spacing, rateHz) {
     context.fillText(String(second), x, bottom + 0.7 * rem);
   }
   context.fillText("Seconds ago", (left + right) / 2, bottom + 1.8 * rem);
-  Object.assign(context, { font: font(Math.min(0.86 * rem, 0.9 * rowHeight)), textAlign: "right", lineWidth: 0.8 });
+  Object.assign(context, {
+    font: font(Math.min(0.86 * rem, 0.9 * rowHeight)),
+    textAlign: "right",
+    lineWidth: 0.8,
+  });
   const step = (right - left) / (SPAN_S * rateHz);
   rows.forEach(({ name, values, bad }, row) => {
     const middle = (row + 0.5) * rowHeight;
@@ -65,14 +69,21 @@ export function showSignal(link) {
       const bad = Object.hasOwn(states, name) && states[name] !== "ok";
       return { name, bad, values: values.map((value) => value - centre) };
     });
-    spacing = spacingFor(rows.map(({ values }) => values), spacing);
-    setText(byId("scale"), rows.length ? `rows ${Number(spacing.toPrecision(1))} apart, in the stream’s unit` : "");
+    spacing = spacingFor(
+      rows.map(({ values }) => values),
+      spacing,
+    );
+    setText(
+      byId("scale"),
+      rows.length ? `rows ${Number(spacing.toPrecision(1))} apart, in the stream’s unit` : "",
+    );
     paint(context, box, rows, spacing, last?.rate_hz);
   };
   const redraw = () => (requested ||= Boolean(requestAnimationFrame(draw)));
   const offer = onChange((names) => {
     const firsts = names.map((_, i) => i).filter((i) => i % ROWS === 0);
-    const title = (i) => [names[i], names[Math.min(i + ROWS, names.length) - 1]].map((name) => shorten(name, 8));
+    const title = (i) =>
+      [names[i], names[Math.min(i + ROWS, names.length) - 1]].map((name) => shorten(name, 8));
     choice.replaceChildren(...firsts.map((i) => html("option", {}, title(i).join(" to "))));
     choice.hidden = firsts.length < 2;
     traces = [];

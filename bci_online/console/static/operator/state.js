@@ -33,7 +33,8 @@ function activity(status, run) {
     return { doing: OUTCOMES[outcome.kind], detail: plain(outcome.summary), urgent };
   }
   if (mode.endsWith("calibrating")) return { doing: "Listening for cues.", detail: gathered };
-  if (mode === "uncalibrated") return { detail: "Open the participant view, then press Calibrate." };
+  if (mode === "uncalibrated")
+    return { detail: "Open the participant view, then press Calibrate." };
   return { detail: "Practice measures recall and bias. If one class fails, press Recalibrate." };
 }
 
@@ -56,7 +57,9 @@ export function showState(link) {
     setText(byId("detail"), detail);
     setData(byId("activity"), "urgent", urgent);
     Object.assign(byId("progress"), { hidden: share === undefined, value: share ?? 0 });
-    listWarnings([notice, ...(status?.warnings ?? []), ...(status?.outcome?.warnings ?? [])].filter(Boolean));
+    listWarnings(
+      [notice, ...(status?.warnings ?? []), ...(status?.outcome?.warnings ?? [])].filter(Boolean),
+    );
   };
 
   link.on("status", (message) => {

@@ -6,8 +6,21 @@ const [WIDTH, HEIGHT, PITCH_X, PITCH_Y] = [200, 110, 340, 290];
 const MOTION_MS = 140;
 
 function key(name, x, y) {
-  const face = svg("rect", { class: "face", x: -WIDTH / 2, y: -HEIGHT / 2, width: WIDTH, height: HEIGHT, rx: 10 });
-  const mover = svg("rect", { class: "mover", x: WIDTH / 2 - 24, y: 14 - HEIGHT / 2, width: 6, height: HEIGHT - 28 });
+  const face = svg("rect", {
+    class: "face",
+    x: -WIDTH / 2,
+    y: -HEIGHT / 2,
+    width: WIDTH,
+    height: HEIGHT,
+    rx: 10,
+  });
+  const mover = svg("rect", {
+    class: "mover",
+    x: WIDTH / 2 - 24,
+    y: 14 - HEIGHT / 2,
+    width: 6,
+    height: HEIGHT - 28,
+  });
   const text = svg("text", { y: HEIGHT / 2 + 36 }, shorten(name, 16));
   const group = svg("g", { class: "key", transform: `translate(${x} ${y})` }, face, mover, text);
   return { name, mover, group };
@@ -22,7 +35,11 @@ export class Buttons {
     const rows = Math.ceil(classes.length / columns);
     const pitchY = rows > 2 ? 0.75 * PITCH_Y : PITCH_Y;
     this.#keys = classes.map((name, i) =>
-      key(name, ((i % columns) - (columns - 1) / 2) * PITCH_X, (Math.floor(i / columns) - (rows - 1) / 2) * pitchY),
+      key(
+        name,
+        ((i % columns) - (columns - 1) / 2) * PITCH_X,
+        (Math.floor(i / columns) - (rows - 1) / 2) * pitchY,
+      ),
     );
     scene.replaceChildren(...this.#keys.map(({ group }) => group), this.#caption);
   }
@@ -34,7 +51,8 @@ export class Buttons {
       setData(group, "chosen", over && name === choice);
     }
     let [result, text] = ["", ""];
-    if (phase === "target") text = target === null ? "Look at the one you want" : `Look at ${target}`;
+    if (phase === "target")
+      text = target === null ? "Look at the one you want" : `Look at “${target}”`;
     else if (over && choice !== null) {
       if (target === null || phase === "idle") text = choice;
       else [result, text] = choice === target ? ["hit", `✓ ${choice}`] : ["miss", `✕ ${choice}`];

@@ -3,7 +3,16 @@
 import { clamp, setData, setText, shorten, svg } from "../dom.js";
 
 const DEGREES = new Map(
-  Object.entries({ left: 180, right: 0, up: 270, hands: 270, tongue: 270, down: 90, feet: 90, foot: 90 }),
+  Object.entries({
+    left: 180,
+    right: 0,
+    up: 270,
+    hands: 270,
+    tongue: 270,
+    down: 90,
+    feet: 90,
+    foot: 90,
+  }),
 );
 const [START, LENGTH, HALF_WIDTH] = [72, 224, 30];
 const HOLD_MS = 900;
@@ -21,7 +30,8 @@ function directions(names) {
 }
 
 function arm(name, degrees) {
-  const box = (style, x, width, half) => svg("rect", { class: style, x, y: -half, width, height: 2 * half });
+  const box = (style, x, width, half) =>
+    svg("rect", { class: style, x, y: -half, width, height: 2 * half });
   const bar = box("bar", 0, LENGTH, HALF_WIDTH);
   const shapes = svg(
     "g",
@@ -72,7 +82,8 @@ export class Imagery {
     setData(this.#cross, "covered", working && !isRest);
     let [result, text] = ["", working && isRest ? target : ""];
     if (phase === "rest" && feedback) {
-      if (choice === null) [result, text] = isRest ? ["hit", `✓ ${target}`] : ["none", "No command"];
+      if (choice === null)
+        [result, text] = isRest ? ["hit", `✓ ${target}`] : ["none", "No command"];
       else [result, text] = choice === target ? ["hit", `✓ ${choice}`] : ["miss", `✕ ${choice}`];
     }
     setData(this.#caption, "result", result);
@@ -88,7 +99,9 @@ export class Imagery {
   /** A bar is empty at chance, and reaches its goal at the threshold. */
   feed({ valid, evidence }) {
     for (const { name, bar } of this.#arms) {
-      const share = valid ? (evidence[name] - this.#prior) / (this.#thresholds[name] - this.#prior) : 0;
+      const share = valid
+        ? (evidence[name] - this.#prior) / (this.#thresholds[name] - this.#prior)
+        : 0;
       const held = name === this.#fired?.name && performance.now() < this.#fired.until;
       bar.style.transform = `scaleX(${held ? 1 : clamp(share, 0, 1).toFixed(2)})`;
     }

@@ -23,9 +23,12 @@ function message() {
   if (status.state === "paused") return ["Paused", "Please relax."];
   if (status.fitting !== null) return ["Thank you", "Please relax while the decoder learns."];
   const inTrial = trial.phase !== "idle";
-  if (["waiting", "stalled"].includes(status.state) && !inTrial) return ["One moment", "Waiting for the signal."];
-  if (stage.run && !stage.presents && setup.evoked) return ["In use", "Another window shows the buttons."];
-  if (status.mode === "uncalibrated" && !inTrial) return ["Welcome", "Sit comfortably. The operator will start."];
+  if (["waiting", "stalled"].includes(status.state) && !inTrial)
+    return ["One moment", "Waiting for the signal."];
+  if (stage.run && !stage.presents && setup.evoked)
+    return ["In use", "Another window shows the buttons."];
+  if (status.mode === "uncalibrated" && !inTrial)
+    return ["Welcome", "Sit comfortably. The operator will start."];
   return null;
 }
 
@@ -90,19 +93,23 @@ link.on("prob", (prob) => scene?.feed(prob));
 link.on("cue", ({ phase, t, class: target }) => {
   const from = setup.evoked ? -Infinity : t + setup.task_starts_s;
   if (stage.presents) trial = phase === "start" ? { ...trial, from } : trial;
-  else if (phase === "start") change({ phase: setup.evoked ? "target" : "feedback", target, choice: null, from });
+  else if (phase === "start")
+    change({ phase: setup.evoked ? "target" : "feedback", target, choice: null, from });
   else if (trial.phase !== "idle") changeBriefly({ phase: "rest" });
 });
 link.on("command", ({ command, t }) => {
   scene?.fire(command);
   if (trial.phase === "idle") return changeBriefly({ choice: command });
-  const answers = trial.choice === null && t >= trial.from && (setup.evoked || trial.phase !== "rest");
+  const answers =
+    trial.choice === null && t >= trial.from && (setup.evoked || trial.phase !== "rest");
   if (answers) trial = { ...trial, choice: command };
   render();
 });
 
 function toggleFullScreen() {
-  const request = document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
+  const request = document.fullscreenElement
+    ? document.exitFullscreen()
+    : document.documentElement.requestFullscreen();
   request.catch(() => {}); // A kiosk or an embedded browser may not allow it.
 }
 byId("fullscreen").onclick = toggleFullScreen;
