@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ def style() -> Iterator[None]:
         yield
 
 
-def class_line(label: int) -> dict[str, str]:
+def class_line(label: int) -> dict[str, Any]:
     return {"color": _COLOURS[label % len(_COLOURS)], "linestyle": _DASHES[label % len(_DASHES)]}
 
 

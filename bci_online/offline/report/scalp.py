@@ -81,8 +81,9 @@ class Scalp:
         names = [self.channels[i] for i in self.placed]
         is_bad = np.array([name in bad for name in names])
         size = 430 if len(names) <= 32 else 230 if len(names) <= 70 else 40
-        axes.scatter(*self.points[~is_bad].T, s=size, color=PALE, zorder=3)
-        axes.scatter(*self.points[is_bad].T, s=size, color="#f5a25d", ec=INK, marker="s", zorder=3)
+        xs, ys = self.points.T
+        axes.scatter(xs[~is_bad], ys[~is_bad], s=size, color=PALE, zorder=3)
+        axes.scatter(xs[is_bad], ys[is_bad], s=size, color="#f5a25d", ec=INK, marker="s", zorder=3)
         for name, (x, y) in zip(names, self.points, strict=True):
             if name in bad or len(names) <= 70:
                 font_size = 8.5 if len(names) <= 32 else 7
@@ -101,7 +102,7 @@ class Scalp:
         )
         image.set_clip_path(Circle((0, 0), r, transform=axes.transData))
         dots = "white" if colours == "viridis" else INK
-        axes.scatter(*self.points.T, s=dot_size, color=dots, linewidths=0)
+        axes.scatter(self.points[:, 0], self.points[:, 1], s=dot_size, color=dots, linewidths=0)
         self._outline(axes)
         return image
 

@@ -68,12 +68,11 @@ def over_time(subject: Subject, scores: Scores | str) -> Section:
     window = min(max(_WINDOW_PER_CLASS * len(classes), trials // 20), trials // 2)
     if window < len(classes):
         return Section(title, f"{trials} trials are too few.", left_out=True)
-    after, before = (
-        played and analysis.moving_scores(analysis.labelled_frames(played, first), classes, window)
-        for played in (playback, subject.unrecalibrated)
-    )
+    after, before = analysis.moving_scores(frames, classes, window), None
+    if old := subject.unrecalibrated:
+        before = analysis.moving_scores(analysis.labelled_frames(old, first), classes, window)
     starts = [int(frames.trial[frames.run == run][0]) for run in np.unique(frames.run)]
-    source = charts.time_course(after or {}, before, classes, playback.cued, starts)
+    source = charts.time_course(after, before, classes, playback.cued, starts)
     caption = f"Each point covers the last {window} trials."
     caption += " A vertical line marks the start of a file." * (len(starts) > 1)
     text = "The bias index is the best class's recall minus the worst's."
@@ -114,7 +113,7 @@ def reliability(subject: Subject, scores: Scores | str) -> Section:
     if isinstance(scores, str):
         return Section(title, "It needs scored trials.", left_out=True)
     after, before = (
-        played and analysis.labelled_frames(played, scores.skipped)
+        analysis.labelled_frames(played, scores.skipped) if played else None
         for played in (subject.playback, subject.unrecalibrated)
     )
     if after is None or not after.valid.any():

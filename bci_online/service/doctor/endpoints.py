@@ -79,10 +79,8 @@ def _is_free(sockets: Sockets, endpoint: str, setting: str, stack: ExitStack) ->
 
 
 def _is_listening(endpoint: str) -> bool:
-    with (
-        zmq.Context.instance().socket(zmq.SUB) as socket,
-        socket.get_monitor_socket(zmq.EVENT_CONNECTED) as connections,
-    ):
+    socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
+    with socket, socket.get_monitor_socket(zmq.EVENT_CONNECTED) as connections:
         socket.linger = 0
         socket.connect(endpoint)
         connected = connections.poll(250)

@@ -57,7 +57,8 @@ def find_model(config: Config, path: Path | None, configured: bool) -> tuple[Fin
 
 def _newest_checkpoint(config: Config) -> tuple[Model | None, list[str]]:
     """`Checkpoints` would tidy the folder, and so remove what a running daemon is writing."""
-    folder, warnings = state_folder(config) / "checkpoints", []
+    folder = state_folder(config) / "checkpoints"
+    warnings: list[str] = []
     paths = folder.glob("[0-9]*-*.npz") if os.access(folder, os.R_OK) else ()
     for path in sorted(paths, reverse=True):
         try:
