@@ -5,6 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+#: A stream whose rate is off by more than this share has the fault RATE.
+RATE_TOLERANCE = 0.1
+
 
 class Fault(IntEnum):
     """Why a frame is invalid. Recordings store the numbers: only add to the end."""

@@ -7,7 +7,8 @@ import numpy as np
 from bci_online.decoding.baseline import Baseline, unit_factor
 from bci_online.decoding.frame import Fault
 from bci_online.dsp import design, quality
-from bci_online.dsp.quality import FAST, HUM, OK
+from bci_online.dsp.levels import FAST
+from bci_online.dsp.quality import HUM, OK
 
 _FAULTS = (Fault.NONE, Fault.NAN, Fault.FLAT, Fault.CLIPPED, Fault.ARTIFACT)
 _LEVEL_HOPS = 4

@@ -12,8 +12,8 @@ from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import SignalFrontEnd
 from bci_online.decoding.recording import Recording
 from bci_online.decoding.spec import FrontSpec, Setup, SignalSpec
+from bci_online.dsp.levels import FAST, MAINS
 from bci_online.dsp.matrices import transformed, transposed
-from bci_online.dsp.quality import FAST, MAINS
 from bci_online.dsp.recentring import Centre, damped_mean
 from bci_online.errors import BciError
 

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ
-from bci_online.decoding.frame import Fault
+from bci_online.decoding.frame import RATE_TOLERANCE, Fault
 from bci_online.dsp.jit import kernel
 
-RATE_TOLERANCE = 0.1
 #: No jitter explains a step of this size.
 JUMP_S = 0.25
 _LEAST_JITTERY_GAP_S = 0.05

@@ -3,10 +3,9 @@
 import numpy as np
 
 from bci_online.dsp.jit import kernel
+from bci_online.dsp.levels import FAST, MAINS, SLOW
 
 OK, NAN, FLAT, CLIPPED, NOISY, HUM = range(6)
-#: Rows of a level array: blinks and movement, muscle, and the mains.
-SLOW, FAST, MAINS = range(3)
 
 _LARGEST_SAMPLE = 1e15
 #: In power, against the calibration: a dead input's hiss, and how far the limits may follow.

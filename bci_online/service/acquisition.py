@@ -28,6 +28,7 @@ from bci_online.service.warm_up import warm_up
 
 _LOOK_S = 0.05
 _SILENT_S = 0.5
+_REVIEW_S = 0.15
 
 
 def main(lifeline: Lifeline) -> None:
@@ -50,7 +51,7 @@ class Acquisition:
         self._held = False
         self._stream: Stream | None = None
         self._state, self._reported = SourceState(), SourceState()
-        self._report_at = 0.0
+        self._report_at = self._look_at = 0.0
 
     def run(self) -> None:
         threading.Thread(target=self._take_orders, daemon=True).start()
@@ -131,11 +132,15 @@ class Acquisition:
                 self._stream.adopt(self._spec)
 
     def _report(self) -> None:
-        """At once if something has gone wrong or right, and twice a second in any case."""
+        """Soon after something has gone wrong or right, and twice a second in any case."""
+        now = time.monotonic()
+        if now < self._look_at and self._state.problem == self._reported.problem:
+            return
+        self._look_at = now + _REVIEW_S
         state = self._stream.describe(self._state) if self._stream else replace(self._state)
         state.cue_stream = self._cues.connected
         state.warnings = [*state.warnings, *filter(None, [self._cues.problem])]
-        now, last = time.monotonic(), self._reported
+        last = self._reported
         figures = ("measured_rate_hz", "gaps", "lost_samples")
         news = any(v != getattr(last, k) for k, v in vars(state).items() if k not in figures)
         if news or now >= self._report_at:

@@ -13,7 +13,7 @@ from bci_online.io import recording_file
 from bci_online.io.config_file import state_folder
 from bci_online.io.lsl import library
 from bci_online.io.model_file import load_model
-from bci_online.messages import Command, Prob, Status
+from bci_online.messages import Command, Status
 from bci_online.service import payloads
 from bci_online.service.announcer import CueAnnouncer, SignalThinner
 from bci_online.service.control import Control
@@ -65,7 +65,7 @@ class Classifier:
         if setup["restarts"]:
             self._monitor.warnings.append(_RESTARTED)
         sockets = Sockets(config.security)
-        self._publisher = Publisher(sockets, config.output.publish)
+        self._publisher = Publisher(sockets, config.output.publish, self._classes)
         self._control = Control(sockets, config.output.control)
         self._mirror = LslMirror(config.output.lsl, self._classes) if config.output.lsl else None
         self._requests = Requests(self._session, self._monitor, self._recorder, self._now)
@@ -120,14 +120,9 @@ class Classifier:
         if frame.valid and self._now() + self._monitor.source.lead_s - frame.t > self._max_age_s:
             frame.fault = Fault.STALE
         decision = decoder.decide(frame)
-        prob = Prob(
-            t=frame.t,
-            valid=decision.valid,
-            p=dict(zip(classes, decision.p, strict=True)),
-            evidence=dict(zip(classes, decision.evidence, strict=True)),
-            model=decoder.model.id if decoder.model else None,
-        )
-        recorder.text(recording_file.PROB, frame.t, self._publisher.publish(prob))
+        model = decoder.model.id if decoder.model else None
+        text = self._publisher.publish_prob(frame.t, decision, model)
+        recorder.text(recording_file.PROB, frame.t, text)
         command = None
         if (fired := decision.command) is not None:
             command = Command(
@@ -135,7 +130,7 @@ class Classifier:
             )
             recorder.text(recording_file.COMMAND, frame.t, self._publisher.publish(command))
         if self._mirror:
-            self._mirror.send(prob, command)
+            self._mirror.send(frame.t, decision, command)
         self._monitor.count(frame, self._now())
         recorder.sample, self._frame_t = frame.sample, frame.t
         if frame.fault is Fault.STALE:

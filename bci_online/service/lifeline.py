@@ -12,7 +12,7 @@ from typing import Any
 from bci_online.config import Config
 from bci_online.service.packets import Kind, Packet, packets
 
-_BEAT_S = 0.25
+_BEAT_S = 0.5
 _LAST_WORDS_S = 1.5
 
 

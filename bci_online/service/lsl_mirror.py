@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ
+from bci_online.decoding.decoder import Decision
 from bci_online.decoding.recording import Layout
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
-from bci_online.messages import Command, Prob
+from bci_online.messages import Command
 
 
 class LslMirror:
@@ -17,8 +18,8 @@ class LslMirror:
         self._probabilities = SignalOutlet(f"{name}-prob", layout, type="Probabilities")
         self._commands = MarkerOutlet(f"{name}-command")
 
-    def send(self, prob: Prob, command: Command | None) -> None:
-        row = [*prob.p.values(), *prob.evidence.values(), prob.valid]
-        self._probabilities.push(np.array([row], dtype=np.float32), np.array([prob.t]))
+    def send(self, t: float, decision: Decision, command: Command | None) -> None:
+        row = [*decision.p, *decision.evidence, decision.valid]
+        self._probabilities.push(np.array([row], dtype=np.float32), np.array([t]))
         if command:
             self._commands.push(command.command, command.t)

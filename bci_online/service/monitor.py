@@ -3,8 +3,7 @@
 from collections import deque
 from typing import get_args
 
-from bci_online.decoding.frame import Fault, Frame
-from bci_online.decoding.timing import RATE_TOLERANCE
+from bci_online.decoding.frame import RATE_TOLERANCE, Fault, Frame
 from bci_online.messages import Latency, Losses, Op, State, Status
 from bci_online.service.history import History
 from bci_online.service.payloads import SourceState

@@ -35,6 +35,10 @@ class Kind(IntEnum):
     MODEL = auto()
 
 
+#: Calling an enum is slow enough to show in a frame's latency.
+_KINDS = {kind.value: kind for kind in Kind}
+
+
 class Packet(NamedTuple):
     kind: Kind
     head: Any = None
@@ -67,7 +71,7 @@ class Unpacker:
         head = json.loads(buffer[_PREFIX.size : middle]) if head_size else None
         body = bytes(buffer[middle:end])
         del buffer[:end]
-        return Packet(Kind(kind), head, body)
+        return Packet(_KINDS.get(kind) or Kind(kind), head, body)
 
 
 class Read(Protocol):

@@ -12,6 +12,7 @@ from bci_online.dsp.recentring import Centre
 from bci_online.messages import ChannelState
 from bci_online.service.packets import Kind, Packet
 
+_FAULTS = tuple(Fault)
 _FRAME = struct.Struct("<qdddB7x")
 
 
@@ -43,7 +44,7 @@ def pack_frame(frame: Frame) -> Packet:
 def unpack_frame(packet: Packet) -> Frame:
     sample, t, start, end, fault = _FRAME.unpack_from(packet.body)
     features = np.frombuffer(packet.body, offset=_FRAME.size)
-    return Frame(sample, t, start, end, Fault(fault), features, frozenset(packet.head or ()))
+    return Frame(sample, t, start, end, _FAULTS[fault], features, frozenset(packet.head or ()))
 
 
 def pack_connected(layout: Layout, dtype: str, first_t: float) -> Packet:

@@ -1,0 +1,36 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from bci_online.config import Security
+from bci_online.decoding.decoder import Decision
+from bci_online.messages import Prob
+from bci_online.service.publisher import Publisher
+from bci_online.service.sockets import Sockets
+from bci_online.simulate.demo import free_ports
+
+
+@pytest.mark.parametrize(
+    ("process", "unwanted"), [("supervisor", {"numpy"}), ("classifier", {"numba", "scipy"})]
+)
+def test_a_process_loads_only_what_it_needs(process, unwanted):
+    code = f"import sys, bci_online.service.{process}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "pydantic" in loaded.split()
+    assert not unwanted & set(loaded.split())
+
+
+@pytest.mark.parametrize(("valid", "model"), [(True, "0123456789ab"), (False, None)])
+def test_the_template_writes_what_pydantic_would(valid, model):
+    classes = ['100% "left"', "größe\\n{}"]
+    publisher = Publisher(Sockets(Security()), f"tcp://127.0.0.1:{free_ports(1)[0]}", classes)
+    p, evidence = [1e-17, 1.0], [0.1 + 0.2, 0.7]
+    text = publisher.publish_prob(12.5, Decision(valid, p, evidence, None), model)
+    publisher.socket.close()
+    named = {
+        "p": dict(zip(classes, p, strict=True)),
+        "evidence": dict(zip(classes, evidence, strict=True)),
+    }
+    assert json.loads(text) == Prob(t=12.5, valid=valid, model=model, **named).model_dump()
