@@ -81,7 +81,7 @@ class Cues(Section):
 
 
 _SIGNAL_KEYS = ("bands_hz", "order", "notch_hz", "common_average", "window_s")
-_FEATURE_KEYS = {
+FEATURE_KEYS = {
     "csp": (*_SIGNAL_KEYS, "filters", "shrinkage", "tangent", "plausible"),
     "spectra": _SIGNAL_KEYS,
     "ready": ("electrodes",),
@@ -126,7 +126,7 @@ class Features(Section):
     def _keys_belong_to_the_kind(self) -> Self:
         for key, field in type(self).model_fields.items():
             if (
-                key not in ("kind", *_FEATURE_KEYS[self.kind])
+                key not in ("kind", *FEATURE_KEYS[self.kind])
                 and getattr(self, key) != field.default
             ):
                 raise ValueError(f"{key} has no effect with kind = {self.kind!r}; remove it")

@@ -48,7 +48,7 @@ def train(
 ) -> None:
     """Fit a model from recordings."""
     settings = load(config, [*(overrides or ()), *["tuning.enabled=true"] * tune])
-    _check_target(out, files)
+    check_target(out, files)
     from bci_online.decoding.fitting import fit_model
     from bci_online.io.model_file import save_model
     from bci_online.offline.files import read_all
@@ -82,7 +82,7 @@ def evaluate(
 ) -> None:
     """Run recordings through the live core, in order, and score the result."""
     if frames:
-        _check_target(frames, files)
+        check_target(frames, files)
     playback = play_files(files, config, model, recalibrate, as_recorded, labels, overrides)
     from bci_online.offline import metrics
 
@@ -197,7 +197,7 @@ def init(
     note(f"Wrote {out}. Check its cues before you train.")
 
 
-def _check_target(path: Path, inputs: list[Path]) -> None:
+def check_target(path: Path, inputs: list[Path]) -> None:
     """Before the long work, not after it."""
     if path.is_dir() or not path.parent.is_dir():
         raise BciError(f"Cannot write {path}: give a file's name, in a folder that exists.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bci_online.cli.files import ModelPath, Recalibrate, _check_target, play_files
+from bci_online.cli.files import ModelPath, Recalibrate, check_target, play_files
 from bci_online.cli.options import Files, Labels, MaybeConfigPath, Overrides, load
 from bci_online.cli.text import note, progress_bar
 from bci_online.errors import BciError
@@ -21,7 +21,7 @@ def report(
     overrides: Overrides = None,
 ) -> None:
     """Write one HTML page about an evaluation or, without --model, about recordings."""
-    _check_target(out, files)
+    check_target(out, files)
     if out.resolve() in {path.resolve() for path in (config, model, labels) if path}:
         raise BciError(f"{out} is one of the inputs. Write to another file.")
     if model and not config:

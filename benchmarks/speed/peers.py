@@ -1,4 +1,4 @@
-"""The systems that we are measured against: python -m benchmarks.speed.peers NAME STREAM ENDPOINT."""
+"""The systems we are measured against: python -m benchmarks.speed.peers NAME STREAM ENDPOINT."""
 
 import json
 import sys

@@ -155,7 +155,7 @@ class Result:
 
 
 def measure(systems, duration_s):
-    """Each system's turn is spread evenly over the frame period, so they share the machine's mood."""
+    """The systems' turns are spread over the frame period, so all meet the same machine."""
     clock, poller = lsl().local_clock, zmq.Poller()
     by_socket = {system.socket: system for system in systems}
     for socket in by_socket:

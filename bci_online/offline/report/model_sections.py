@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.config import _FEATURE_KEYS
+from bci_online.config import FEATURE_KEYS
 from bci_online.io.journal import decoding_settings
 from bci_online.offline.report import charts
 from bci_online.offline.report.drawing import short
@@ -80,7 +80,7 @@ def settings(subject: Subject, files: Sequence[tuple[str, str, int]]) -> Section
     sections: dict[str, Any] = decoding_settings(config)
     sections["evidence"]["threshold"] = config.thresholds
     features = sections["features"]
-    sections["features"] = {k: features[k] for k in ("kind", *_FEATURE_KEYS[features["kind"]])}
+    sections["features"] = {k: features[k] for k in ("kind", *FEATURE_KEYS[features["kind"]])}
     rows = [
         (
             f"[{name}]",
