@@ -69,8 +69,8 @@ def test_the_same_signal_gives_the_same_result(daemon, case):
     ("chunk", "dtype"), [(1, "int16"), (7, "int32"), (1024, "float64"), (None, "float32")]
 )
 def test_chunks_and_types_change_no_decision(daemon, chunk, dtype):
-    """The last case is over six minutes of signal in one push, and none has a source_id."""
-    recording = usual(2 if chunk else 32)
+    """The last case is five minutes in one push; an outlet holds six. None has a source_id."""
+    recording = usual(2 if chunk else 25)
     recording = replace(recording, samples=np.round(recording.samples), markers=())
     _, _, p, result = decode(recording)
     with connected(daemon, recording, dtype=dtype, source_id="") as source:

@@ -9,6 +9,7 @@ import pytest
 
 from bci_online.io.model_file import load_model, save_model
 from bci_online.simulate import SimulatedUser, imagery_script
+from bci_online.simulate.demo import free_ports
 from tests.support.daemon import Daemon, cli, is_alive
 from tests.support.models import simulated_model
 from tests.support.waiting import wait_for
@@ -122,8 +123,12 @@ def test_what_keeps_a_daemon_from_starting_is_said_once(tmp_path):
         assert f"Another daemon is using the state folder {tmp_path}" in refusal()
         assert f"{daemon.publish}: it is already in use" in refusal(*elsewhere)
         assert daemon.control("status")["restarts"] == 0
-    with socket.create_server(("127.0.0.1", int(daemon.control_at.rpartition(":")[2]))):
-        assert "Change output.control" in refusal()
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        endpoint = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        free = f"output.publish=tcp://127.0.0.1:{free_ports(1)[0]}"
+        assert "Change output.control" in refusal(
+            "--set", f"output.control={endpoint}", "--set", free
+        )
     save_model(simulated_model(), tmp_path / "m.npz")
     assert "The model knows the classes" in refusal(
         "--model", tmp_path / "m.npz", "--set", "cues.classes.feet=771"
