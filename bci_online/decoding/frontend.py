@@ -23,6 +23,8 @@ from bci_online.errors import BciError
 from bci_online.messages import ChannelState
 
 _STATES: tuple[ChannelState, ...] = get_args(ChannelState)
+#: However short the window, the signal's unit takes this long to settle.
+_FIRST_FRAME_HOPS = 8
 
 
 class FrontEnd(ABC):
@@ -142,7 +144,7 @@ class SignalFrontEnd(FrontEnd):
         spoilt = self.conditioner.step(raw, after_gap=timing.broke)
         self.gaps, self.lost_samples = timing.gaps, timing.lost_samples
         self._filtered += len(raw)
-        if self._filtered < window:
+        if self._filtered < window or self._raw.hops < _FIRST_FRAME_HOPS:
             return None
         fault = late or spoilt or (Fault.NONE if self._alignment else Fault.NO_MODEL)
         features = NO_FEATURES if fault else self._features()

@@ -88,6 +88,8 @@ class Setup:
             "ready": {"mean": (channels,)},
             "evoked": {
                 "limits_uv": (channels,),
+                "spatial": (channels, channels),
+                "temporal": self.epoch_times_s.shape * 2,
                 "channels": (channels,),
                 "times": self.epoch_times_s.shape,
             },
@@ -127,8 +129,13 @@ class Setup:
 
     @cached_property
     def step(self) -> int:
-        """Band-passed signal is thinned to this, which keeps four samples of its fastest cycle."""
-        return max(1, int(self.rate_hz / (4 * max(high for _, high in self.features.bands_hz))))
+        """Band-passed signal is thinned to this, which keeps four samples of its fastest cycle.
+
+        Epochs are interpolated between samples, and need eight.
+        """
+        per_cycle = 8 if self.features.kind == "evoked" else 4
+        top_hz = max(high for _, high in self.features.bands_hz)
+        return max(1, int(self.rate_hz / (per_cycle * top_hz)))
 
     @cached_property
     def length(self) -> int:

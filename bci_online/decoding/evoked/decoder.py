@@ -8,7 +8,8 @@ import numpy as np
 from bci_online.config import Config
 from bci_online.decoding.decoder import LABEL_WAIT_S, Decision, Decoder, Epoch
 from bci_online.decoding.evoked.choice import choose, log_odds
-from bci_online.decoding.evoked.epochs import EpochBuffer, balanced, is_clean, rows_of
+from bci_online.decoding.evoked.epochs import EpochBuffer
+from bci_online.decoding.evoked.features import balanced, is_clean, rows_of
 from bci_online.decoding.evoked.selections import UNLABELLED, Flash, FlashTimeline, Selection
 from bci_online.decoding.frame import Frame
 from bci_online.decoding.model import Model

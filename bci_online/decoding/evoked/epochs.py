@@ -1,8 +1,7 @@
-"""From frames to epochs, and from epochs to rows of features."""
+"""From frames to epochs."""
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from bci_online.decoding.spec import Setup
 
 #: A marker may be this late and still find its epoch.
 _KEPT_S = 12.0
+_POINTS = 4
 
 
 class _Hop(NamedTuple):
@@ -29,8 +29,8 @@ class EpochBuffer:
         self._setup = setup
         self._hops: deque[_Hop] = deque(maxlen=round(_KEPT_S * FRAME_RATE_HZ))
         self._period_s = setup.step / setup.rate_hz
-        # Each value of an epoch is the mean of two points, which keeps aliases out.
-        either_side_s = np.array([-0.25, 0.25]) / setup.epoch_rate_hz
+        # Each value of an epoch is the mean of several points, which keeps aliases out.
+        either_side_s = ((np.arange(_POINTS) + 0.5) / _POINTS - 0.5) / setup.epoch_rate_hz
         self._points_s = np.add.outer(setup.epoch_times_s, either_side_s)
         #: An epoch is complete this long after its stimulus.
         self.wait_s = float(self._points_s[-1, -1]) + self._period_s
@@ -63,24 +63,4 @@ class EpochBuffer:
         below = np.clip(at.astype(np.intp), 0, len(signal) - 2)
         share = (at - below)[:, np.newaxis]
         values = (1 - share) * signal[below] + share * signal[below + 1]
-        return values.reshape(-1, 2, channels).mean(axis=1)
-
-
-def is_clean(epoch: np.ndarray, limits_uv: np.ndarray) -> bool:
-    return bool((np.abs(epoch) <= limits_uv).all())
-
-
-def rows_of(epochs: np.ndarray, stage: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The chosen channels and times of (n, times, channels), as (n, features) by channel."""
-    chosen = epochs[:, stage["times"]][:, :, stage["channels"]]
-    return chosen.swapaxes(1, 2).reshape(len(epochs), -1)
-
-
-def balanced(attended: np.ndarray) -> np.ndarray:
-    """Indices that repeat the rarer class until it matches the other. Empty if one is absent.
-
-    The paper drops epochs of the commoner class instead, and with them most of its data.
-    """
-    classes = np.flatnonzero(~attended), np.flatnonzero(attended)
-    size = max(map(len, classes)) if all(map(len, classes)) else 0
-    return np.sort(np.concatenate([np.resize(indices, size) for indices in classes]))
+        return values.reshape(-1, _POINTS, channels).mean(axis=1)

@@ -7,12 +7,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from bci_online.classifiers.protocol import Classifier, Hints
 from bci_online.config import Config
 from bci_online.decoding.evoked.choice import area_under_curve, choose, log_odds
-from bci_online.decoding.evoked.epochs import EpochBuffer, balanced, is_clean, rows_of
+from bci_online.decoding.evoked.epochs import EpochBuffer
+from bci_online.decoding.evoked.features import balanced, fit_features, is_clean, rows_of
 from bci_online.decoding.evoked.selections import UNLABELLED, FlashTimeline
 from bci_online.decoding.frontend import FrontEnd, open_front_end
 from bci_online.decoding.model import Model
@@ -23,9 +23,6 @@ from bci_online.decoding.survey import survey
 from bci_online.decoding.temperature import Temperature
 from bci_online.decoding.training_set import Progress, counting, unused_channels
 from bci_online.decoding.verdict import FOLDS, judge, learned_details
-
-#: The paper keeps three channels, and three or four times.
-_LEAST_KEPT = 3
 
 
 class _Epochs(NamedTuple):
@@ -88,27 +85,8 @@ def fit_evoked(recordings: Sequence[Recording], config: Config, progress: Progre
     return model.named(None)
 
 
-def significant(epochs: np.ndarray, attended: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    """The `channels`, and then the `times`, where a t-test tells attended from ignored epochs."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        moments = [
-            (x.mean(0), x.std(0, ddof=1), len(x)) for x in (epochs[attended], epochs[~attended])
-        ]
-        p = np.nan_to_num(stats.ttest_ind_from_stats(*moments[0], *moments[1]).pvalue, nan=1.0)
-
-    def keep(tests: np.ndarray) -> np.ndarray:
-        """Each column's best test, with Bonferroni's correction for the choice of it."""
-        best = tests.min(axis=0)
-        kept = np.minimum(best * len(tests), 1.0) <= level
-        kept[np.argsort(best, kind="stable")[:_LEAST_KEPT]] = True
-        return kept
-
-    channels = keep(p)
-    return {"channels": channels, "times": keep(p[:, channels].T)}
-
-
 def _fit(epochs: _Epochs, setup: Setup, config: Config) -> tuple[dict[str, np.ndarray], Classifier]:
-    stage = significant(epochs.values, epochs.attended, config.features.significance)
+    stage = fit_features(epochs.values, epochs.attended, config.features.significance)
     even = epochs.only(balanced(epochs.attended))
     hints = Hints(even.marked, None, even.selections, setup.overlap)
     classifier = new_classifier(config, groups=int(stage["channels"].sum()))

@@ -9,7 +9,7 @@ from bci_online.decoding.tuning.spectrograms import BIN_HZ, Spectrograms
 Band = tuple[float, float]
 #: The band and the interval are read off this many of the most telling channels.
 _TELLING = 3
-#: A band reaches as far as r² stays above this share of its peak.
+#: A band or an interval reaches as far as r² stays above this share of its peak.
 _SKIRT = 0.4
 
 
@@ -48,7 +48,7 @@ class Ranking:
 
     def _bands(self, slots: slice) -> list[Band]:
         """The band around the highest r², and then the one around the highest outside it."""
-        trials, bands = self._trials, []
+        trials, bands = self._trials, list[Band]()
         height = np.sort(trials.r_squared(trials.power, slots), axis=1)[:, -_TELLING:].mean(axis=1)
         while len(bands) < 2 and height.max() >= 0:
             low = high = peak = int(height.argmax())
@@ -71,11 +71,11 @@ class Ranking:
     def _best_interval(self, band: Band, least: int) -> slice:
         telling = np.argsort(self._by_channel(band, self._whole))[-_TELLING:]
         power, count = self._band_power(band)[:, :, telling], self._whole.stop
-        enough = self._trials.valid.mean(axis=0) >= 0.5
-        intervals = [
-            slice(start, stop)
-            for start in range(count)
-            for stop in range(start + least, count + 1)
-            if enough[start : start + least].all()
-        ]
-        return max([self._whole, *intervals], key=lambda s: self._trials.r_squared(power, s).mean())
+        if count <= least:
+            return self._whole
+        by_slot = (self._trials.r_squared(power, slice(at, at + 1)) for at in range(count))
+        # A slot that most trials end before, or lose to artifacts, is not to be relied on.
+        height = np.array([r.mean() for r in by_slot]) * (self._trials.valid.mean(axis=0) >= 0.5)
+        peak = np.convolve(height, np.ones(least) / least, "valid").max()
+        intervals = (slice(a, b) for a in range(count) for b in range(a + least, count + 1))
+        return max(intervals, key=lambda slots: np.sum(height[slots] - _SKIRT * peak))

@@ -12,7 +12,7 @@ from bci_online.decoding.verdict import FOLDS
 from bci_online.dsp.csp import csp, whitened
 from bci_online.dsp.matrices import shrunk, transposed
 
-#: A change must add this much to the held-out correlation. Less is luck as often as not.
+#: A change must add this much to the held-out z. Less is luck as often as not.
 _WORTHWHILE = 0.02
 _FEWEST_CHANNELS = 8
 _FILTERS = (2, 4, 6, 8)
@@ -65,7 +65,7 @@ def _held_out_correlation(
 ) -> float:
     """Between a quick CSP and LDA's output and the class, averaged over the pairs of classes.
 
-    Unlike accuracy it is smooth, and still tells two settings apart when both are always right.
+    As Fisher's z it is smooth, and still tells two settings apart when both are always right.
     """
     seen, unseen = _signals(train, choice), _signals(test, choice)
     labels = np.unique(train.labels).tolist()
@@ -90,7 +90,7 @@ def _held_out_correlation(
             scatter = shrunk(within.T @ within, _LDA_SHRINKAGE) + 1e-12 * np.eye(X.shape[1])
             output = new_X @ np.linalg.solve(scatter, centres[1] - centres[0])
             correlations.append(np.corrcoef(output, new_y)[0, 1] if output.std() else 0.0)
-    return float(np.mean(correlations)) if correlations else 0.0
+    return float(np.mean(np.arctanh(np.clip(correlations, -0.999, 0.999)))) if correlations else 0.0
 
 
 def _signals(trials: Spectrograms, choice: Choice) -> list[np.ndarray]:

@@ -54,7 +54,7 @@ class Spectrograms:
         values = (values / (np.abs(values).mean() or 1.0)).astype(np.complex64)
         trials = np.array(list(labels))
         whole = cls(values, valid, np.array(list(labels.values())), trials, bins_hz, start_s)
-        return whole.only(valid.any(axis=1))
+        return whole.only(valid.sum(axis=1) > 0)
 
     def only(self, which: np.ndarray) -> "Spectrograms":
         """Some of the trials."""

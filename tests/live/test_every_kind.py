@@ -1,0 +1,142 @@
+"""Every classifier kind, and the other feature kinds, through the real daemon."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bci_online.classifiers.kinds import KINDS
+from bci_online.decoding.fitting import fit_model
+from bci_online.decoding.recording import Layout, Marker, Recording
+from bci_online.decoding.training_set import collect
+from bci_online.decoding.windows import fit_collected
+from bci_online.io.lsl.replay import replay
+from bci_online.offline.playback import play
+from bci_online.simulate import SimulatedUser, imagery_recording, imagery_script
+from tests.support.daemon import Daemon
+from tests.support.models import make_config
+from tests.support.waiting import wait_for
+
+CLASSES = {name: name for name in ("left", "right", "feet", "tongue")}
+CUES = {"classes": CLASSES, "window": [0.5, 3.0]}
+
+
+@functools.cache
+def training_set():
+    """The pass through the front end is the same for every kind, and most of a fit's time."""
+    recording = imagery_recording(SimulatedUser(64, 128.0, seed=1, skill=2), CLASSES, 10, 3.0, 0.5)
+    return collect([recording], make_config(cues=CUES), lambda share: None)
+
+
+def trials(daemon, amplifier, classes=CLASSES, per_class=1):
+    """The commands during one or more trials of each class."""
+    before = len(daemon.heard["command"])
+    amplifier.play(imagery_script(classes, per_class, 3.0, 0.5))
+    daemon.wait_frames(amplifier.stamp)
+    return [message["command"] for message in daemon.heard["command"][before:]]
+
+
+def assert_no_frame_is_missing(daemon):
+    frames = daemon.heard["prob"]
+    assert [message["seq"] for message in frames] == list(range(len(frames)))
+    assert np.diff([message["t"] for message in frames]).max() < 1.1 / 16
+
+
+@pytest.mark.timeout(180)
+@pytest.mark.parametrize("kind", KINDS)
+def test_fit_save_load_use_and_recalibrate(tmp_path, kind):
+    sections = {"cues": CUES, "classifier": {"kind": kind}}
+    model = fit_collected(training_set(), make_config(**sections), lambda share: None)
+    with Daemon(tmp_path, model, **sections) as daemon:
+        with daemon.amplifier(SimulatedUser(64, 128.0, seed=2, skill=2), speed=12) as amplifier:
+            assert daemon.control("recalibrate")["model"] == model.id
+            assert len(set(trials(daemon, amplifier))) >= 3
+            daemon.control("finish")
+            status = daemon.wait_status(lambda s: s["model"] != model.id, timeout_s=90)
+            assert status["classifier"]["kind"] == kind
+            assert status["outcome"]["trials"] == dict.fromkeys(CLASSES, 1)
+            assert status["outcome"]["before"]["accuracy"] > 0.7
+            assert len(set(trials(daemon, amplifier))) >= 3
+        assert_no_frame_is_missing(daemon)
+    assert all(message["valid"] for message in daemon.heard["prob"])
+    assert daemon.heard["prob"][-1]["model"] == status["model"]
+
+
+def two_tones(seed):
+    """Each class adds its own tone. Relative spectra hardly see the simulated user's fading."""
+    made = imagery_recording(SimulatedUser(8, 128.0, seed=seed, skill=0), rest_s=0.5, seed=seed)
+    for t, text in made.markers[::2]:
+        during = (made.stamps >= t) & (made.stamps < t + 4)
+        tone = np.sin(2 * np.pi * {"769": 16, "770": 26}[text] * made.stamps[during])
+        made.samples[during] += np.outer(tone, np.resize([4, -4], 8))
+    return made
+
+
+def test_an_ensemble_on_spectra_drops_members_when_an_electrode_dies(tmp_path):
+    sections = {"features": {"kind": "spectra"}, "classifier": {"kind": "res"}}
+    model, dying = fit_model([two_tones(1)], make_config(**sections)), two_tones(2)
+    dying.samples[dying.stamps > 10, 2] = 0.0
+    with Daemon(tmp_path, model, source={"max_age_s": 60}, **sections) as daemon:
+        steps = play([dying], daemon.config, model).steps
+        whole = daemon.control("status")["classifier"]
+        first = replay(dying, daemon.name, daemon.cue_name, speed=20)
+        wait_for(lambda: len(daemon.heard["prob"]) >= len(steps))
+        status = daemon.control("status")
+    assert 0 < status["classifier"]["live_members"] < whole["live_members"] == whole["members"]
+    assert status["accuracy"] > 0.9
+    assert {m["command"] for m in daemon.heard["command"] if m["t"] > first + 15} == {
+        "left",
+        "right",
+    }
+    live = [list(message["p"].values()) for message in daemon.heard["prob"]]
+    np.testing.assert_allclose(live, [step.decision.p for step in steps], rtol=0, atol=1e-6)
+
+
+def feature_recording(seed):
+    """Four electrodes of three features each, at 16 Hz; the first of each tells the class."""
+    labels = np.repeat(np.arange(16) % 2, 64)
+    samples = np.random.default_rng(seed).gamma(20, size=(len(labels), 12))
+    samples[:, ::3] *= 1 + labels[:, np.newaxis]
+    layout = Layout(16.0, tuple(f"f{i}" for i in range(12)), ("Feature",) * 12, ("",) * 12)
+    markers = tuple(Marker(4.0 * i, ("769", "770")[i % 2]) for i in range(16))
+    return Recording("features", layout, samples, np.arange(len(labels)) / 16, markers)
+
+
+def test_a_stream_of_features_is_calibrated_on_and_decoded(tmp_path):
+    sections = {"features": {"kind": "ready", "electrodes": 4}, "classifier": {"kind": "res"}}
+    first, second = feature_recording(1), feature_recording(2)
+    dying = second.samples.copy()
+    dying[500:, :3] = np.nan
+    second, rows = replace(second, samples=dying), len(first.stamps)
+    with Daemon(tmp_path, source={"max_age_s": 60}, **sections) as daemon:
+        daemon.control("calibrate")
+        replay(first, daemon.name, daemon.cue_name, speed=30, linger_s=0.5)
+        wait_for(lambda: len(daemon.heard["prob"]) == rows)
+        daemon.wait_status(state="stalled")
+        daemon.control("finish")
+        assert daemon.wait_status(mode="running", timeout_s=60)["outcome"]["accuracy"] > 0.9
+        replay(second, daemon.name, daemon.cue_name, speed=30, linger_s=0.5)
+        wait_for(lambda: len(daemon.heard["prob"]) == 2 * rows)
+
+    steps = play([second], daemon.config, fit_model([first], daemon.config)).steps
+    live = [list(message["p"].values()) for message in daemon.heard["prob"][rows:]]
+    np.testing.assert_allclose(live, [step.decision.p for step in steps], rtol=0, atol=1e-6)
+    assert {message["command"] for message in daemon.heard["command"][-6:]} == {"left", "right"}
+
+
+@pytest.mark.timeout(180)
+def test_a_live_calibration_is_tuned(tmp_path):
+    two = {"left": "769", "right": "770"}
+    with (
+        Daemon(tmp_path, tuning={"enabled": True}, cues={"window": [0.5, 3.0]}) as daemon,
+        daemon.amplifier(SimulatedUser(32, 128.0, seed=1, skill=2), speed=20) as amplifier,
+    ):
+        daemon.control("calibrate")
+        trials(daemon, amplifier, two, 10)
+        daemon.control("finish")
+        chosen = daemon.wait_status(state="running", timeout_s=120)["outcome"]["details"]
+        assert set(trials(daemon, amplifier, two, 2)) == set(two)
+        assert list(daemon.control("status")["channels"]) == chosen["channels"]
+    assert {"bands_hz", "interval_s", "filters"} <= chosen.keys()
+    assert len({status["fitting"] for status in daemon.heard["status"]}) > 5

@@ -1,0 +1,100 @@
+"""Six flashing buttons through the real daemon."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from bci_online.decoding.fitting import fit_model
+from bci_online.io.lsl.replay import replay
+from bci_online.offline.metrics import evaluate
+from bci_online.offline.playback import play
+from bci_online.offline.rerun import rerun
+from bci_online.simulate import SimulatedUser, evoked_recording, evoked_script
+from tests.support.daemon import Daemon
+from tests.support.models import make_config
+from tests.support.waiting import wait_for
+
+BUTTONS = ("yes", "no", "up", "down", "left", "right")
+ROUNDS = 8
+SECTIONS = {
+    "features": {"kind": "evoked"},
+    "cues": {
+        "classes": {name: [f"flash/{name}"] for name in BUTTONS},
+        "targets": {name: [f"target/{name}"] for name in BUTTONS},
+        "repetitions": ROUNDS,
+    },
+}
+
+
+def select(daemon, amplifier, targets, seed):
+    """The commands that come of attending to `targets`."""
+    before = len(daemon.heard["command"])
+    amplifier.play(evoked_script(BUTTONS, targets, ROUNDS, seed=seed))
+    daemon.wait_frames(amplifier.stamp)
+    return [message["command"] for message in daemon.heard["command"][before:]]
+
+
+def probabilities(daemon):
+    return [list(message["p"].values()) for message in daemon.heard["prob"]]
+
+
+@pytest.mark.timeout(240)
+def test_calibrate_choose_recalibrate_resume_and_replay(tmp_path):
+    with Daemon(tmp_path, **SECTIONS) as daemon:
+        with daemon.amplifier(SimulatedUser(seed=1), speed=40) as amplifier:
+            daemon.control("calibrate")
+            assert select(daemon, amplifier, BUTTONS * 3, seed=0) == []
+            daemon.control("finish")
+            calibrated = daemon.wait_status(state="running", timeout_s=100)
+            assert calibrated["outcome"]["trials"] == dict.fromkeys(BUTTONS, 3)
+            assert not calibrated["outcome"]["at_chance"]
+
+            cues = len(daemon.heard["cue"])
+            picked = [select(daemon, amplifier, [b], i) == [b] for i, b in enumerate(BUTTONS * 5)]
+            assert np.mean(picked) >= 0.9
+            begun = [cue["class"] for cue in daemon.heard["cue"][cues:] if cue["phase"] == "start"]
+            assert begun == list(BUTTONS * 5)
+
+            daemon.control("recalibrate", trials=3)
+            select(daemon, amplifier, BUTTONS[:4], seed=2)
+            final = daemon.wait_status(state="running")
+            assert final["model"] != calibrated["model"]
+            assert sum(final["outcome"]["trials"].values()) == 3
+        daemon.wait_status(state="stalled")
+        assert daemon.stop() == 0
+        live, files = probabilities(daemon), daemon.recordings()
+        commands = [message["command"] for message in daemon.heard["command"]]
+        daemon.start()
+        assert daemon.control("status")["model"] == final["model"]
+
+    again = rerun(files)
+    decisions = [step.decision for step in again.steps]
+    np.testing.assert_allclose([d.p for d in decisions], live, rtol=0, atol=1e-9)
+    assert [BUTTONS[d.command] for d in decisions if d.command is not None] == commands
+    assert evaluate(again).evoked.right == len(commands)
+
+
+def test_live_equals_offline_and_a_refit_runs_in_the_worker(tmp_path):
+    sections = SECTIONS | {"classifier": {"kind": "reml-lda"}}
+    first, second = (
+        evoked_recording(SimulatedUser(seed=seed, skill=1.5), BUTTONS, 6, ROUNDS) for seed in (1, 2)
+    )
+    model = fit_model([first], make_config(**sections))
+    with Daemon(tmp_path, model, source={"max_age_s": 60}, **sections) as daemon:
+        steps = play([second], daemon.config, model).steps
+        daemon.control("recalibrate")
+        replay(second, daemon.name, daemon.cue_name, speed=10, chunk=7)
+        wait_for(lambda: len(daemon.heard["prob"]) >= len(steps))
+        daemon.control("finish")
+        daemon.wait_status(lambda status: status["model"] != model.id, timeout_s=60)
+
+    expected = [step.decision.p for step in steps]
+    np.testing.assert_allclose(probabilities(daemon), expected, rtol=0, atol=1e-6)
+    assert len(daemon.heard["command"]) == 6
+
+
+def test_the_classifier_process_does_without_numba():
+    code = "import sys, bci_online.service.classifier; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
