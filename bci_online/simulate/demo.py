@@ -98,7 +98,7 @@ class Demo:
         #: What the subscriber saw in the last stage.
         self.score = Score()
         self._name = f"demo-{uuid.uuid4().hex[:8]}"
-        self._user = SimulatedUser(rate_hz=_RATE_HZ, seed=1)
+        self._user = _user(seed=1)
         # The signal waits here between stages. Each then starts on the same sample in every run,
         # however long the daemon took over `recalibrate` and `finish`.
         self._curtain = threading.Barrier(2)
@@ -110,9 +110,7 @@ class Demo:
             config_path, model_path = self._folder / "demo.toml", self._folder / "model.npz"
             config_path.write_text(_CONFIG.format(name=self._name, ports=free_ports(2)))
             self._config = config = load_config(config_path)
-            calibration = imagery_recording(
-                SimulatedUser(rate_hz=_RATE_HZ, seed=0), trials_per_class=15
-            )
+            calibration = imagery_recording(_user(seed=0), trials_per_class=25)
             save_model(fit_model([calibration], config), model_path)
             self._daemon = self._spawn("run", "--config", config_path, "--model", model_path)
             if self._wants_console:
@@ -232,6 +230,10 @@ class Demo:
 
     def _log(self, command: str) -> str:
         return (self._folder / f"{command}.log").read_text(errors="replace")[-600:]
+
+
+def _user(seed: int) -> SimulatedUser:
+    return SimulatedUser(rate_hz=_RATE_HZ, seed=seed, skill=1.2)
 
 
 def free_ports(count: int) -> list[int]:
