@@ -30,18 +30,20 @@ def at_chance(seed, channels=16, per_class=20):
 def planted(seed):
     """Each class has a 32-36 Hz rhythm on its own channel, from 2 to 3.5 s after the cue.
 
-    The other channels have that rhythm too, at a strength that varies by chance between trials.
+    The other channels are of no help: their noise is their own, and they have the rhythm too, at a
+    strength that varies by chance between trials.
     """
     made = at_chance(seed, 32)
     sos = signal.butter(4, (32, 36), "bandpass", fs=RATE_HZ, output="sos")
-    rng, samples = np.random.default_rng(seed), made.samples.copy()
+    rng = np.random.default_rng(seed)
+    samples = 2 * rng.standard_normal(made.samples.shape)
     rhythms = signal.sosfilt(sos, rng.standard_normal(samples.shape), axis=0)
     for t, text in made.markers:
         if text in PLANTED:
             during = (made.stamps >= t + 2.0) & (made.stamps < t + 3.5)
-            sizes = 4 * rng.lognormal(0.0, 0.8, samples.shape[1])
+            sizes = 1.5 * rng.lognormal(0.0, 0.8, samples.shape[1])
             for cue, channel in PLANTED.items():
-                sizes[made.layout.labels.index(channel)] = 12 * (cue == text)
+                sizes[made.layout.labels.index(channel)] = 4 * (cue == text)
             samples[during] += sizes * rhythms[during]
     return replace(made, samples=samples)
 
