@@ -73,7 +73,7 @@ class Classifier:
         self._thinner: SignalThinner | None = None
         self._poller = zmq.Poller()
         self._max_age_s = config.source.max_age_s
-        self._frame_t = self._status_at = 0.0
+        self._status_at = 0.0
         self._headline: object = None
         self._logged: Status | None = None
         self._learned = False
@@ -132,7 +132,7 @@ class Classifier:
         if self._mirror:
             self._mirror.send(frame.t, decision, command)
         self._monitor.count(frame, self._now())
-        recorder.sample, self._frame_t = frame.sample, frame.t
+        recorder.sample = frame.sample
         if frame.fault is Fault.STALE:
             recorder.note("stale" if was_stale else "late")
         decoder.learn(frame, decision)
@@ -156,7 +156,7 @@ class Classifier:
             case Kind.SOURCE:
                 self._monitor.source = SourceState(**packet.head)
             case Kind.CONNECTED:
-                self._thinner, self._frame_t = SignalThinner(payloads.unpack_layout(packet)), 0.0
+                self._thinner = SignalThinner(payloads.unpack_layout(packet))
                 self._monitor.connected()
                 session.connected(packet)
             case Kind.DISCONNECTED:
@@ -181,14 +181,14 @@ class Classifier:
         # Before any reply, so that a pause which was confirmed survives a crash.
         self._lifeline.beat({"paused": session.paused, **resumable})
         self._control.answer()
-        for cue in self._cues.until(self._decoder.timeline, max(now, self._frame_t)):
+        for cue in self._cues.until(self._decoder.timeline, self._monitor.signal_time(now)):
             self._publisher.publish(cue)
         if (headline := self._monitor.headline(now)) != self._headline or now >= self._status_at:
             self._headline = headline
             self._publish_status(now)
         if now >= self._status_at:
             self._status_at = now + _STATUS_S - min(now - self._status_at, 0.1)
-            self._decoder.timeline.forget(before=min(now, self._frame_t or now) - _REMEMBER_CUES_S)
+            self._decoder.timeline.forget(before=now - _REMEMBER_CUES_S)
             self._recorder.flush()
             unsaved = self._learned or self._history.problem
             if unsaved and self._history.due and session.settled and self._decoder.model:

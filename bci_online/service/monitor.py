@@ -38,20 +38,24 @@ class Monitor:
         self.heard_at = 0.0
         self.warnings: list[str] = []
         self._session, self._history, self._recorder = session, history, recorder
-        self._fault = Fault.NONE
+        self._fault, self._frame_t = Fault.NONE, 0.0
         self._frames = self._stale = self._invalid = 0
         self._latencies_s: deque[float] = deque(maxlen=160)
 
     def connected(self) -> None:
         """What was wrong with the last stream says nothing about this one."""
-        self._fault = Fault.NONE
+        self._fault, self._frame_t = Fault.NONE, 0.0
 
     def count(self, frame: Frame, now: float) -> None:
-        self._fault = frame.fault
+        self._fault, self._frame_t = frame.fault, frame.t
         self._frames += 1
         self._stale += frame.fault is Fault.STALE
         self._invalid += frame.fault not in (Fault.NONE, Fault.NO_MODEL)
         self._latencies_s.append(now + self.source.lead_s - frame.t)
+
+    def signal_time(self, now: float) -> float:
+        """The present on the signal's stamps, which may run ahead of the clock."""
+        return max(now + self.source.lead_s, self._frame_t)
 
     def headline(self, now: float) -> tuple[object, ...]:
         """Cheap, and different whenever a status should go out at once."""

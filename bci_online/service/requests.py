@@ -53,7 +53,7 @@ class Requests:
 
     def _marker(self, request: Request) -> Marker:
         cues, now = self._session.config.cues, self._now()
-        t = now if request.t is None else request.t
+        t = self._monitor.signal_time(now) if request.t is None else request.t
         if abs(t - now) > _FURTHEST_CUE_S:
             raise BciError(f"t = {t:.1f} is not on the daemon's LSL clock, which is at {now:.1f}.")
         t += self._monitor.source.lead_s
