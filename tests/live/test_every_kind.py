@@ -25,7 +25,7 @@ CUES = {"classes": CLASSES, "window": [0.5, 3.0]}
 @functools.cache
 def training_set():
     """The pass through the front end is the same for every kind, and most of a fit's time."""
-    recording = imagery_recording(SimulatedUser(64, 128.0, seed=1, skill=2), CLASSES, 10, 3.0, 0.5)
+    recording = imagery_recording(SimulatedUser(64, 128.0, seed=1, skill=2), CLASSES, 20, 3.0, 0.5)
     return collect([recording], make_config(cues=CUES), lambda share: None)
 
 
