@@ -116,13 +116,13 @@ def _diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
                 tan = math.copysign(1.0, theta) / (abs(theta) + math.sqrt(theta**2 + 1.0))
                 cos = 1.0 / math.sqrt(tan**2 + 1.0)
                 sin = tan * cos
-                for j in range(k):
-                    x, y = matrix[j, a], matrix[j, b]
-                    matrix[j, a], matrix[j, b] = cos * x - sin * y, sin * x + cos * y
-                    x, y = vectors[j, a], vectors[j, b]
-                    vectors[j, a], vectors[j, b] = cos * x - sin * y, sin * x + cos * y
+                first, second = matrix[a, a] - tan * matrix[a, b], matrix[b, b] + tan * matrix[a, b]
                 for j in range(k):
                     x, y = matrix[a, j], matrix[b, j]
-                    matrix[a, j], matrix[b, j] = cos * x - sin * y, sin * x + cos * y
+                    matrix[a, j] = matrix[j, a] = cos * x - sin * y
+                    matrix[b, j] = matrix[j, b] = sin * x + cos * y
+                    x, y = vectors[j, a], vectors[j, b]
+                    vectors[j, a], vectors[j, b] = cos * x - sin * y, sin * x + cos * y
+                matrix[a, a], matrix[b, b], matrix[a, b], matrix[b, a] = first, second, 0.0, 0.0
         if not rotated:
             return

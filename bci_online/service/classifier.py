@@ -1,8 +1,10 @@
 """The classifier process: decide on each frame, publish, and only then do everything else."""
 
 import gc
+import select
 import time
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -25,13 +27,14 @@ from bci_online.service.lsl_mirror import LslMirror
 from bci_online.service.monitor import Monitor
 from bci_online.service.packets import Kind, Packet
 from bci_online.service.payloads import SourceState
+from bci_online.service.portability import stand_aside
 from bci_online.service.publisher import Publisher
 from bci_online.service.recorder import Recorder
 from bci_online.service.requests import Requests
 from bci_online.service.session import Session
 from bci_online.service.sockets import Sockets
 
-_IDLE_MS, _BUSY_MS = 100, 10
+_IDLE_S, _BUSY_S = 0.1, 0.01
 _STATUS_S = 1.0
 _REMEMBER_CUES_S = 60.0
 _LAST_SAMPLES_S = 0.4
@@ -72,6 +75,9 @@ class Classifier:
         self._cues = CueAnnouncer(self._classes)
         self._thinner: SignalThinner | None = None
         self._poller = zmq.Poller()
+        for socket in (self._control.socket, self._publisher.socket):
+            self._poller.register(socket, zmq.POLLIN)
+        self._descriptors: list[Any] = [socket.fileno() for socket, _ in self._poller.sockets]
         self._max_age_s = config.source.max_age_s
         self._status_at = 0.0
         self._headline: object = None
@@ -81,8 +87,6 @@ class Classifier:
             self._history.save(given)
 
     def run(self) -> None:
-        self._poller.register(self._control.socket, zmq.POLLIN)
-        self._poller.register(self._publisher.socket, zmq.POLLIN)
         gc.freeze()
         self._lifeline.tell(Kind.READY, self._link.address)
         while not self._lifeline.stopping:
@@ -95,22 +99,23 @@ class Classifier:
         self._history.close(_LAST_WRITE_S)
 
     def _turn(self) -> None:
-        link = self._link
-        peer = link.peer.fileno() if link.peer else None
-        ready = dict(self._poller.poll(_IDLE_MS if peer and self._session.settled else _BUSY_MS))
-        if peer in ready:
-            self._monitor.heard_at = self._now()
+        link, peer = self._link, self._link.peer
+        # ZeroMQ's own poll would ask both its sockets again before it let a frame through. Their
+        # descriptors signal only what comes after this.
+        ready = dict(self._poller.poll(0))
+        wait_s = 0 if ready else _IDLE_S if peer and self._session.settled else _BUSY_S
+        watched = [*self._descriptors, peer] if peer else self._descriptors
+        if peer in select.select(watched, (), (), wait_s)[0]:
             for packet in link.receive():
                 self._take(packet)
+            self._monitor.heard_at = self._now()
             if link.peer is None:
-                self._poller.unregister(peer)
                 self._lose_acquisition()
         if self._control.socket in ready:
             self._control.serve(self._requests.handle)
         if self._publisher.socket in ready:
             self._publisher.note_subscription()
         if link.peer is None and link.accept():
-            self._poller.register(link.peer.fileno(), zmq.POLLIN)  # type: ignore[attr-defined]
             self._session.linked()
         self._do_chores()
 
@@ -131,6 +136,7 @@ class Classifier:
             recorder.text(recording_file.COMMAND, frame.t, self._publisher.publish(command))
         if self._mirror:
             self._mirror.send(frame.t, decision, command)
+        stand_aside()
         self._monitor.count(frame, self._now())
         recorder.sample = frame.sample
         if frame.fault is Fault.STALE:

@@ -5,6 +5,7 @@ It is a plain one: ZeroMQ would put two more thread wake-ups in the way of every
 
 import hmac
 import secrets
+import select
 import socket
 import threading
 from collections.abc import Iterator
@@ -34,7 +35,12 @@ class Uplink:
             self._socket.sendall(packet.encode())
 
     def receive(self) -> Iterator[Packet]:
-        return packets(self._socket.recv)
+        return packets(self._read)
+
+    def _read(self, size: int) -> bytes:
+        # Linux wakes a thread that is blocked in recv whenever the peer takes one of our frames.
+        select.select([self._socket], (), ())
+        return self._socket.recv(size)
 
 
 class Downlink:

@@ -31,3 +31,12 @@ def die_with_parent() -> None:
     """This reaches even a frozen process. Elsewhere, a child ends when its input closes."""
     if on_linux():
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def stand_aside() -> None:
+    """Let whoever was just woken for a frame have this core, before we turn to our chores."""
+    if _YIELDS:
+        os.sched_yield()
+
+
+_YIELDS = on_linux()

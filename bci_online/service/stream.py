@@ -20,6 +20,7 @@ from bci_online.service.cue_listener import new_clocks
 from bci_online.service.link import Uplink
 from bci_online.service.packets import Kind, Packet
 from bci_online.service.payloads import SourceState, pack_connected, pack_frame, pack_raw
+from bci_online.service.portability import stand_aside
 
 _PULL_S = 0.125
 _RAW_EVERY_S = 0.25
@@ -64,6 +65,7 @@ class Stream:
             if age_s > self._config.source.max_age_s and frame.fault is not Fault.RATE:
                 frame.fault = Fault.STALE
             self._link.send(pack_frame(frame))
+            stand_aside()
             self.centre = None if held else self._front.adapt(frame)
         if self._trigger is not None:
             self._send_triggers(samples[:, self._trigger], stamps)

@@ -108,18 +108,15 @@ class System(ExitStack):
         save_model(self.load.model(), folder / "model.npz")
         return [*COMMAND, "run", "--config", self.config, "--model", folder / "model.npz"]
 
-    def prepare(self, frame, due):
-        """What to push for this frame, whose last sample is stamped `due`."""
-        at = frame % len(self._hops)
+    def push(self, frame, due, timed):
+        """As an amplifier's app does: a chunk, with the stamp of its last sample."""
+        at, outlet = frame % len(self._hops), self._signal._outlet
         if at in self._markers:
             self._cues.push(self._markers[at], due - PERIOD_S)
-        return self._hops[at], due - np.arange(len(self._hops[at]))[::-1] / self.load.rate_hz
-
-    def push(self, samples, stamps, timed):
-        now = time.perf_counter()
-        self._signal.push(samples, stamps)
+        samples, now = self._hops[at], time.perf_counter()
+        outlet.push_chunk(samples, due)
         if timed:
-            self.pushed_at[round(stamps[-1], 5)] = now
+            self.pushed_at[round(due, 5)] = now
 
     def receive(self):
         data = self.socket.recv_multipart()[1]
@@ -171,11 +168,11 @@ def measure(systems, duration_s):
     usage = {}
     for frame in range(first + frames):
         for turn, system in enumerate(systems):
-            due = start + (frame + turn / len(systems)) * PERIOD_S
+            due = round(start + (frame + turn / len(systems)) * PERIOD_S, 5)
             listen(until=due)
             if frame in (first - 1, first + frames // 2):
                 usage.setdefault(system, []).append(system.usage())
-            system.push(*system.prepare(frame, due), timed=frame >= first)
+            system.push(frame, due, timed=frame >= first)
     listen(until=clock() + PERIOD_S)
     last = {system: system.usage() for system in systems}
     listen(until=clock() + 0.5)
