@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,26 @@ def trigger_column(layout: Layout) -> int | None:
         if any(_TRIGGER.fullmatch(text.strip().upper()) for text in texts):
             return column
     return None
+
+
+def find_trigger(source: object, layout: Layout, name: str | None) -> int | None:
+    """The column called `name`; without a name, the one that looks like a trigger, if any."""
+    if not name:
+        return trigger_column(layout)
+    keys = [channel_key(label) for label in layout.labels]
+    if channel_key(name) not in keys:
+        raise BciError(
+            f"{source} has no trigger channel {name!r}. Set cues.channel to one of its channels: "
+            f"{_listed(layout.labels[::-1])}."
+        )
+    return keys.index(channel_key(name))
+
+
+def as_trigger(layout: Layout, column: int) -> Layout:
+    """`layout` with one column declared a trigger, so that it is never taken for EEG."""
+    types, units = list(layout.types), list(layout.units)
+    types[column], units[column] = "Trigger", ""
+    return replace(layout, types=tuple(types), units=tuple(units))
 
 
 def eeg_columns(layout: Layout) -> list[int]:
@@ -108,5 +128,5 @@ def _numbered(count: int) -> tuple[str, ...]:
 
 
 def _listed(names: Sequence[str], most: int = 12) -> str:
-    shown = ", ".join(repr(name) for name in names[:most])
+    shown = ", ".join(repr(name[:60]) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

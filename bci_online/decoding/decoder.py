@@ -150,11 +150,11 @@ class Decoder:
             waiting.popleft()
             if trial:
                 p = self._teach_frame(frame, trial, recalibration)
-                self.running.add(trial, trial.label, np.array(decision.p) if p is None else p)
+                self.running.add(trial, trial.label, p or decision.p)
 
     def _teach_frame(
         self, frame: Frame, trial: Trial, recalibration: Recalibration | None
-    ) -> np.ndarray | None:
+    ) -> list[float] | None:
         """The frame's probabilities from before its trial was learned; None if it is not taught."""
         if (pupil := self.recalibration) is None:
             return None

@@ -10,7 +10,7 @@ RATE_TOLERANCE = 0.1
 
 
 class Fault(IntEnum):
-    """Why a frame is invalid. Recordings store the numbers: only add to the end."""
+    """Why a frame is invalid."""
 
     NONE = 0
     NO_MODEL = 1

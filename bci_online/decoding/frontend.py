@@ -39,6 +39,11 @@ class FrontEnd(ABC):
         """The most samples that `feed` takes now: those that would complete a hop."""
         return 1
 
+    @property
+    def will_adapt(self) -> bool:
+        """Whether `adapt` has real work to do on a valid frame now."""
+        return False
+
     @abstractmethod
     def adopt(self, spec: FrontSpec) -> None:
         """Use `spec` from the next frame on. Raises, and changes nothing, if it does not fit."""
@@ -111,6 +116,10 @@ class SignalFrontEnd(FrontEnd):
     def needed(self) -> int:
         return self._raw.needed
 
+    @property
+    def will_adapt(self) -> bool:
+        return (self._valid_frames + 1) % self._setup.window_hops == 0
+
     def adopt(self, spec: FrontSpec) -> None:
         setup, signal = spec.setup, spec.signal
         self._match = setup.match(self.layout, self.source)
@@ -157,8 +166,9 @@ class SignalFrontEnd(FrontEnd):
         settings, alignment = self._config.recentring, self._alignment
         if not (frame.valid and settings.enabled and alignment):
             return None
+        due = self.will_adapt
         self._valid_frames += 1
-        if self._valid_frames % self._setup.window_hops:
+        if not due:
             return None
         if not alignment.observe(
             self.conditioner.ring.window(), frame.features, settings.time_constant_s
@@ -230,7 +240,8 @@ class RowFrontEnd(FrontEnd):
         return {f"#{i + 1}": "flat" if dead else "ok" for i, dead in enumerate(self._dead)}
 
     def warnings(self) -> list[str]:
-        return []
+        named = not self._stage.spec.setup.channels[0].startswith("#")
+        return list(self._match.warnings) if named else []
 
     def training_signal(self, frame: Frame, whole: bool) -> np.ndarray:
         return frame.features[np.newaxis, np.newaxis]

@@ -14,6 +14,7 @@ _FAULTS = (Fault.NONE, Fault.NAN, Fault.FLAT, Fault.CLIPPED, Fault.ARTIFACT)
 _LEVEL_HOPS = 4
 _PATIENCE_HOPS = 6
 _OPENING_HOPS = 24
+_SETTLED_HOPS = 48
 
 
 def health_filters(rate_hz: float) -> list[np.ndarray]:
@@ -46,7 +47,7 @@ class Health:
         self._most_bad = int((~self.unused).sum()) // 3
         self._flat_run = max(8, round(0.06 * rate_hz))
         self._clip_count = max(4, round(0.03 * rate_hz))
-        self._hops = 0
+        self._hops = self._sound_hops = 0
         self._typical = np.zeros((3, channels))
         self._limits = np.full((3, channels), np.inf)
         self._max_jump = np.full(channels, np.inf)
@@ -98,9 +99,10 @@ class Health:
         if changed:
             self.bad = self.unused | ((self.states != OK) & (self.states != HUM))
         if bad > self._most_bad:
-            if self.scale not in (None, 1.0):  # Loud noise at the start may have misled us.
+            if self.scale not in (None, 1.0):  # Noise or hiss at the start may have misled us.
                 self._find_scale()
             return Fault.ELECTRODES
+        self._sound_hops += self.scale is not None and not passing
         return _FAULTS[passing] or (Fault.SCALE if self.scale is None else Fault.NONE)
 
     def spoilt(self) -> np.ndarray:
@@ -116,7 +118,11 @@ class Health:
             return
         ratio = math.sqrt(np.median(self.levels[FAST, sound] / typical[FAST, sound]))
         scale = unit_factor(ratio)
-        if 0.07 < ratio * scale < 14 and scale > (self.scale or 0.0):
+        # A dead input's hiss must not pass for EEG in another unit. So a guess has to fit closely,
+        # and once it has given sound signal it can give way only to the declared unit.
+        spread = 14 if scale == 1 else 5
+        may_change = scale == 1 or self._sound_hops < _SETTLED_HOPS
+        if 1 / spread < ratio * scale < spread and scale != self.scale and may_change:
             self.scale = scale
             self._typical = typical / scale**2
             self._limits = self._baseline.limits * (self._tolerance / scale) ** 2

@@ -30,7 +30,7 @@ class _Lesson:
     rows: list[np.ndarray] = field(default_factory=list)
     labels: list[int] = field(default_factory=list)
     suspect: list[bool] = field(default_factory=list)
-    p: list[np.ndarray] = field(default_factory=list)
+    p: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,11 @@ class Recalibration:
 
     def learn(
         self, trial: Trial, rows: np.ndarray, labels: np.ndarray, suspect: np.ndarray | None = None
-    ) -> np.ndarray:
+    ) -> list[list[float]]:
         """Learn from valid rows. Returns their probabilities by the model of before their trial."""
         classifier = self.model.classifier
         if not self._lessons or self._lessons[-1].trial is not trial:
+            self._losses += self._last_losses()
             judge = self.model.snapshot() if classifier.updates else self.model
             self._lessons.append(_Lesson(trial, judge))
             self._counts[trial.label] += 1
@@ -91,15 +92,13 @@ class Recalibration:
                 self._lessons[-kept - 1].judge = self._original  # Let the old copy go.
         lesson = self._lessons[-1]
         self._taught.update(set(labels.tolist()).difference(lesson.labels))
-        scores = lesson.judge.classifier.scores(rows)
-        p = classifier.posterior(scores / self.model.temperature.value)
+        temperature = self.model.temperature.value
+        p = [lesson.judge.classifier.predict_one(row, temperature) for row in rows]
         lesson.rows.extend(rows)
         lesson.labels += labels.tolist()
         lesson.suspect += [False] * len(rows) if suspect is None else suspect.tolist()
         lesson.p.extend(p)
         if classifier.updates:
-            overlap = self.model.front.setup.overlap
-            self._losses += losses(classifier.posterior, scores, labels, overlap).sum(axis=0)
             classifier.partial_fit(rows, labels)
         return p
 
@@ -130,7 +129,7 @@ class Recalibration:
             summary += f", and the new one {_in_words(after)}."
             if (after.accuracy or 0) < (before.accuracy or 0) - 0.05:
                 summary += " That is worse: `rollback` returns to the old one."
-            temperature = self.model.temperature.updated(self._losses)
+            temperature = self.model.temperature.updated(self._losses + self._last_losses())
             result = replace(self.model, temperature=temperature).named(parent=self._original.id)
         else:
             after, summary = None, f"{summary}. The new one is refitted on all of them."
@@ -145,6 +144,14 @@ class Recalibration:
             trials=self.trials, before=before, after=after, summary=summary
         )
         return result, outcome
+
+    def _last_losses(self) -> np.ndarray | float:
+        """What the latest trial says about the temperature."""
+        if not (self._lessons and self.model.classifier.updates):
+            return 0.0
+        judge, (rows, labels) = self._lessons[-1].judge.classifier, _stacked([self._lessons[-1]])
+        overlap = self.model.front.setup.overlap
+        return losses(judge.posterior, judge.scores(rows), labels, overlap).sum(axis=0)
 
     def _settled(self) -> bool:
         """The bias is low, and the last trials have moved the boundary past few of their frames."""

@@ -40,11 +40,12 @@ class RunningScore:
         self._matrices: deque[np.ndarray] = deque(maxlen=10 * len(classes))
         self._trial: object = None
 
-    def add(self, trial: object, label: int, p: np.ndarray) -> None:
+    def add(self, trial: object, label: int, p: list[float]) -> None:
         if trial is not self._trial:
             self._trial = trial
             self._matrices.append(np.zeros((len(p), len(p))))
-        self._matrices[-1][label] += votes(p)
+        for guess in (best := [i for i, value in enumerate(p) if value == max(p)]):
+            self._matrices[-1][label, guess] += 1 / len(best)
 
     def score(self) -> Score:
         return score(sum(self._matrices, np.zeros((len(self._classes),) * 2)), self._classes)

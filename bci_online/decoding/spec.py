@@ -160,6 +160,12 @@ class FrontSpec:
     signal: SignalSpec | None = None
     stage: Mapping[str, np.ndarray] = field(default_factory=dict)
 
+    def is_like(self, other: "FrontSpec") -> bool:
+        """Whether both came from one calibration, and so differ at most in their centre."""
+        return self.setup == other.setup and all(
+            np.array_equal(array, other.stage.get(name, ())) for name, array in self.stage.items()
+        )
+
     def centred(self, centre: Centre | None) -> "FrontSpec":
         if centre is None or self.signal is None:
             return self

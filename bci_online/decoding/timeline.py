@@ -38,7 +38,7 @@ def marker_meanings(config: Config) -> dict[str, int]:
     cues = config.cues
     listed = [
         *((f"class {name!r}", i, cues.classes[name]) for i, name in enumerate(cues.classes)),
-        ("cues.end", END, [*cues.end, END_MARKER, ""]),
+        ("cues.end", END, [*cues.end, END_MARKER]),
         ("health.artifact_markers", _ARTIFACT, config.health.artifact_markers),
         *(
             (f"the target {name!r}", FIRST_TARGET - config.classes.index(name), markers)

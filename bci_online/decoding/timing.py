@@ -30,7 +30,7 @@ class Timing:
         self._period_s = 1 / rate_hz
         self._since = math.inf
         self._samples = 0
-        self._state = np.array([np.nan, 0.0, 0.0, 0.0])
+        self._state = np.array([np.nan, 0.0, 0.0, 0.0, 0.0])
         self._lags_s = np.full(2 * _APART_HOPS + _STRETCH_HOPS, np.nan)
 
     def check(self, stamps: np.ndarray) -> Fault:
@@ -55,10 +55,10 @@ def _find_gaps(
 ) -> tuple[int, float]:
     """Count steps that jitter cannot explain, and the time lost in them.
 
-    Losses only ever push stamps later, so stamps that come early measure the jitter. Exact stamps
-    show the loss of a single sample, as a step of a whole number of periods.
+    Losses only ever push stamps later, so stamps that come early measure the jitter. Stamps that have
+    long kept to the grid of samples show the loss of a single one.
     """
-    last, early_s, late_s, jitter_s = state[0], state[1], state[2], state[3]
+    last, early_s, late_s, jitter_s, inexact_s = state[0], state[1], state[2], state[3], state[4]
     gaps, lost_s = 0, 0.0
     for stamp in stamps:
         error_s, last = stamp - last - period_s, stamp
@@ -66,16 +66,16 @@ def _find_gaps(
         early_s = early_s - error_s if -JUMP_S <= error_s < -period_s / 100 else 0.0
         jitter_s = max(jitter_s * (1 - period_s / _JITTER_MEMORY_S), min(early_s, JUMP_S))
         allowed_s = min(max(period_s / 2 + 3 * jitter_s, _LEAST_JITTERY_GAP_S), JUMP_S)
-        is_loss = False
         if learning:
             allowed_s = JUMP_S
-        elif error_s > period_s / 2 and jitter_s < period_s / 100:
-            is_loss = abs((error_s / period_s + 0.5) % 1 - 0.5) < 0.05
+        off_grid = abs((error_s / period_s + 0.5) % 1 - 0.5) > 0.01
+        inexact_s = _JITTER_MEMORY_S if off_grid and error_s < allowed_s else inexact_s - period_s
+        is_loss = error_s > period_s / 2 and not (off_grid or learning) and inexact_s <= 0
         if is_loss or late_s > allowed_s or error_s < -JUMP_S:
             gaps += 1
             lost_s += min(late_s, 1e6)
             late_s = 0.0
-    state[0], state[1], state[2], state[3] = last, early_s, late_s, jitter_s
+    state[0], state[1], state[2], state[3], state[4] = last, early_s, late_s, jitter_s, inexact_s
     return gaps, lost_s
 
 

@@ -33,7 +33,7 @@ _NAMES = "????-??-??_??-??-??-??????.xdf"
 
 @dataclass
 class Batch:
-    """About a quarter second of everything. `first_sample` counts from the stream's start."""
+    """About half a second of everything. `first_sample` counts from the stream's start."""
 
     first_sample: int = 0
     samples: np.ndarray | None = None

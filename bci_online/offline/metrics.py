@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from bci_online.decoding.evoked.choice import area_under_curve
 from bci_online.decoding.evoked.selections import Selection
+from bci_online.decoding.frame import Fault
 from bci_online.decoding.scoring import confusion, score
 from bci_online.decoding.timeline import Trial, too_few_trials
 from bci_online.errors import BciError
@@ -63,7 +64,7 @@ class Evaluation(BaseModel):
 def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     """Score all but the first `skip` trials; by default, all that did not reach the model."""
     classes = playback.config.classes
-    later = playback.trials[playback.cued if skip is None else skip :]
+    later = playback.trials[playback.unscored if skip is None else skip :]
     unseen, selections = set(later), [trial for trial in later if isinstance(trial, Selection)]
     by_trial: dict[Trial, list[list[float]]] = {selection: [] for selection in selections}
     for step in playback.steps:
@@ -131,7 +132,7 @@ def _commands(playback: Playback, scored: Sequence[Trial]) -> Commands:
     trials = {trial for trial in scored if config.classes[trial.label] != config.cues.rest}
     first: dict[Trial, Step] = {}
     idle_frames = idle_commands = 0
-    begun = not playback.cued
+    begun = not playback.unscored
     for step in playback.steps:
         trial, fired = step.during, step.decision.command is not None
         begun |= trial is scored[0]
@@ -179,7 +180,7 @@ def _unfinished(selections: Sequence[Selection]) -> list[str]:
 
 
 def _invalid_frames(steps: Sequence[Step]) -> list[str]:
-    faults = Counter(step.fault.name.lower() for step in steps if step.fault)
+    faults = Counter(step.fault.name.lower() for step in steps if step.fault > Fault.NO_MODEL)
     if faults.total() < 0.1 * len(steps):
         return []
     causes = ", ".join(f"{name} {count}" for name, count in faults.most_common())

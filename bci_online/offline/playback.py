@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from bci_online import config as settings
 from bci_online.config import Config
@@ -50,6 +51,13 @@ class Playback:
     warnings: list[str] = field(default_factory=list)
     #: With evoked potentials, the log-odds of each selection's epochs; NaN for a rejected one.
     epochs: dict[tuple[Trial | None, Flash], float] = field(default_factory=dict)
+
+    @property
+    def unscored(self) -> int:
+        """The cued trials; or those of an opening calibration, which nothing could have decoded."""
+        opening = takewhile(lambda step: not step.decision.valid, self.steps)
+        unseen = {step.labelled_by for step in opening if step.fault is Fault.NO_MODEL}
+        return max((i + 1 for i, t in enumerate(self.trials) if t in unseen), default=self.cued)
 
     def add(
         self, run: int, origin: float, timeline: Timeline, frame: Frame, decision: Decision

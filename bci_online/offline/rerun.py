@@ -42,13 +42,13 @@ def rerun(
     """With the settings, models, cues and control actions that the daemon had at the time."""
     streams = _read_streams(paths)
     player = _Player(streams[0].entries[0])
-    done, total, run = 0, sum(stream.samples for stream in streams), streams[0].run
-    for stream in streams:
-        if stream.run != run:
+    done, total = 0, sum(stream.samples for stream in streams)
+    for last, stream in zip([None, *streams], streams, strict=False):
+        if last and (stream.run, stream.number) != (last.run, (last.number or 0) + 1):
             player.restart(stream.entries[0])
         for sample in player.play(stream):
             progress((done + sample) / total)
-        done, run = done + stream.samples, stream.run
+        done += stream.samples
     if player.decoder.model is None:
         raise BciError("The daemon had no model in these recordings, so it made no decisions.")
     player.result.model = player.decoder.model
@@ -102,7 +102,7 @@ class _Player:
         if (model := start.embedded_model()) and model.centre:
             decoder.move_centre(model.centre)
         self._held = "hold" in (start.active or ())
-        spec, _ = fit_or_watch(
+        spec, self._misfit = fit_or_watch(
             model.front if model else None, first.layout, decoder.config, first.name
         )
         front = open_front_end(spec, first.layout, decoder.config, first.name)
@@ -117,6 +117,8 @@ class _Player:
             for frame in front.frames(recording.samples, recording.stamps):
                 if stale.get(frame.sample) == "stale":
                     frame.fault = Fault.STALE
+                elif self._misfit and frame.valid:
+                    frame.fault = Fault.NO_MODEL
                 if not self._held and (centre := front.adapt(frame)):
                     decoder.move_centre(centre)
                 if frame.sample in stale:
@@ -155,4 +157,5 @@ class _Player:
     def _adopt(self, model: Model | None, front: FrontEnd) -> None:
         self.decoder.adopt(model)
         spec = model.front if model else None
-        front.adopt(fit_or_watch(spec, front.layout, self.decoder.config, front.source)[0])
+        spec, self._misfit = fit_or_watch(spec, front.layout, self.decoder.config, front.source)
+        front.adopt(spec)

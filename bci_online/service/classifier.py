@@ -11,6 +11,7 @@ import zmq
 from bci_online.decoding.frame import Fault, Frame
 from bci_online.decoding.recipe import new_classifier
 from bci_online.decoding.recording import Marker
+from bci_online.errors import BciError
 from bci_online.io import recording_file
 from bci_online.io.config_file import state_folder
 from bci_online.io.lsl import library
@@ -58,6 +59,15 @@ class Classifier:
         given = load_model(Path(setup["model"])) if setup["model"] else None
         folder = state_folder(config)
         self._history = History(folder / "checkpoints", config.storage, given)
+        if (
+            not given
+            and (found := self._history.first)
+            and set(found.classes) != set(config.classes)
+        ):
+            raise BciError(
+                f"The newest checkpoint in {folder} is for the classes {list(found.classes)}, not "
+                f"{list(config.classes)}. Correct cues.classes, or use another storage.directory."
+            )
         self._recorder = Recorder(folder / "recordings", config, self._now)
         self._link = Downlink()
         self._session = Session(config, self._history, self._recorder, self._link, setup["paused"])
@@ -82,7 +92,7 @@ class Classifier:
         self._status_at = 0.0
         self._headline: object = None
         self._logged: Status | None = None
-        self._learned = False
+        self._learned = self._put_off = False
         if given:
             self._history.save(given)
 
@@ -105,9 +115,12 @@ class Classifier:
         ready = dict(self._poller.poll(0))
         wait_s = 0 if ready else _IDLE_S if peer and self._session.settled else _BUSY_S
         watched = [*self._descriptors, peer] if peer else self._descriptors
+        routine = False
         if peer in select.select(watched, (), (), wait_s)[0]:
+            routine = not ready
             for packet in link.receive():
                 self._take(packet)
+                routine &= packet.kind in (Kind.FRAME, Kind.RAW)
             self._monitor.heard_at = self._now()
             if link.peer is None:
                 self._lose_acquisition()
@@ -117,7 +130,10 @@ class Classifier:
             self._publisher.note_subscription()
         if link.peer is None and link.accept():
             self._session.linked()
-        self._do_chores()
+        # While nothing but signal comes, every other turn is often enough.
+        self._put_off = routine and not self._put_off
+        if not self._put_off:
+            self._do_chores()
 
     def _decide(self, frame: Frame) -> None:
         decoder, recorder, classes = self._decoder, self._recorder, self._classes

@@ -71,7 +71,15 @@ class Recorder:
 
     def samples(self, first_sample: int, samples: np.ndarray, stamps: np.ndarray) -> None:
         batch = self._batch
-        batch.first_sample, batch.samples, batch.stamps = first_sample, samples, stamps
+        if self._file is None:
+            return
+        if batch.samples is None:
+            batch.first_sample, batch.samples, batch.stamps = first_sample, samples, stamps
+            if first_sample:
+                return  # One write for every two blocks halves what recording costs.
+        else:
+            batch.samples = np.concatenate([batch.samples, samples])
+            batch.stamps = np.concatenate([batch.stamps, stamps])
         self.flush()
 
     def flush(self) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from bci_online.config import Recalibration
 from bci_online.decoding.recording import Marker
 from bci_online.decoding.timeline import END_MARKER
 from bci_online.errors import BciError, suggestion
@@ -36,7 +37,7 @@ class Requests:
         self._recorder.note("request", request=request.model_dump(exclude_none=True))
         if op == "recalibrate":
             given = request.model_dump(include={"trials", "until_settled"}, exclude_none=True)
-            session.recalibrate(session.config.recalibration.model_copy(update=given))
+            session.recalibrate(Recalibration(**given) if given else session.config.recalibration)
         elif op in ("pause", "resume"):
             if session.paused != (op == "pause"):
                 log.info(op)

@@ -126,7 +126,7 @@ class Session:
 
     def rollback(self) -> None:
         model, current = self._history.previous[-1], self.decoder.model
-        if current and current.calibration == model.calibration:
+        if current and current.front.is_like(model.front):
             model = model.centred(current.centre)  # The same front end: stay with today's signal.
         self.outcome = None
         self._swap(model, then=self._history.previous.pop)
@@ -170,9 +170,10 @@ class Session:
             self._stream = None
             self.decoder.interrupt()
             self._recorder.note("end")
+            self._recorder.flush()
 
     def gather(self, packet: Packet) -> None:
-        if self.fitter and not self.paused:
+        if self.fitter and not (self.paused and packet.kind is Kind.RAW):
             self.fitter.gather(packet)
 
     def echoed(self, packet: Packet) -> None:

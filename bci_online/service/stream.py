@@ -1,19 +1,18 @@
 """One connection to the amplifier: the hot path from a pull to a sent frame."""
 
+import time
 from collections import deque
 
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.channels import channel_key, trigger_column
+from bci_online.decoding.channels import as_trigger, channel_key, find_trigger
 from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import fit_or_watch, open_front_end
-from bci_online.decoding.markers import trigger_markers
-from bci_online.decoding.recording import Layout
+from bci_online.decoding.markers import biosemi_codes, trigger_markers
 from bci_online.decoding.spec import FrontSpec
 from bci_online.decoding.timing import JUMP_S
 from bci_online.dsp.recentring import Centre
-from bci_online.errors import BciError
 from bci_online.io.lsl.inlets import SignalInlet
 from bci_online.io.lsl.library import lsl
 from bci_online.service.cue_listener import new_clocks
@@ -23,6 +22,8 @@ from bci_online.service.payloads import SourceState, pack_connected, pack_frame,
 from bci_online.service.portability import stand_aside
 
 _PULL_S = 0.125
+#: Re-centring holds a core for milliseconds, so it lets the frame reach its subscribers first.
+_DELIVERY_S = 0.003
 _RAW_EVERY_S = 0.25
 _RATE_OVER_S = 4.0
 
@@ -37,9 +38,11 @@ class Stream:
         self.clocks = new_clocks(self._rate_hz)
         #: Where the last step moved the centre to, if it did.
         self.centre: Centre | None = None
+        self._trigger = find_trigger(name, inlet.layout, config.cues.channel)
+        if self._trigger is not None:
+            inlet.layout = as_trigger(inlet.layout, self._trigger)
         spec, self._misfit = fit_or_watch(spec, inlet.layout, config, name)
         self._front = open_front_end(spec, inlet.layout, config, name)
-        self._trigger = _trigger(inlet.layout, config, name)
         self._code = 0.0
         self._flushed = 0
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=64)
@@ -64,11 +67,16 @@ class Stream:
             age_s = now + self.clocks.lead_s - frame.t
             if age_s > self._config.source.max_age_s and frame.fault is not Fault.RATE:
                 frame.fault = Fault.STALE
+            elif self._misfit and frame.valid:
+                frame.fault = Fault.NO_MODEL
             self._link.send(pack_frame(frame))
-            stand_aside()
+            if self._front.will_adapt and abs(age_s) < JUMP_S:
+                time.sleep(_DELIVERY_S)
+            else:
+                stand_aside()
             self.centre = None if held else self._front.adapt(frame)
         if self._trigger is not None:
-            self._send_triggers(samples[:, self._trigger], stamps)
+            self._send_triggers(self._trigger, samples, stamps)
         if self._inlet.held >= _RAW_EVERY_S * self._rate_hz:
             self.flush()
             self._arrivals.append((now, self._flushed))
@@ -115,18 +123,11 @@ class Stream:
         (then, before), (now, count) = arrivals[0], arrivals[-1]
         return round((count - before) / (now - then), 1)
 
-    def _send_triggers(self, codes: np.ndarray, stamps: np.ndarray) -> None:
+    def _send_triggers(self, column: int, samples: np.ndarray, stamps: np.ndarray) -> None:
+        codes = samples[:, column]
+        if channel_key(self._inlet.layout.labels[column]) == "STATUS":
+            codes = biosemi_codes(codes)
         if (codes != self._code).any():
             for marker in trigger_markers(codes, stamps, self._code):
                 self._link.send(Packet(Kind.MARKER, marker))
             self._code = float(codes[-1])
-
-
-def _trigger(layout: Layout, config: Config, name: str) -> int | None:
-    wanted = config.cues.channel
-    if wanted is None:
-        return trigger_column(layout)
-    keys = [channel_key(label) for label in layout.labels]
-    if channel_key(wanted) not in keys:
-        raise BciError(f"{name} has no channel {wanted!r}. Correct cues.channel, or remove it.")
-    return keys.index(channel_key(wanted))

@@ -18,13 +18,13 @@ from bci_online.service.notify import notify
 from bci_online.service.packets import Kind, Packet
 from bci_online.service.spawn import Child, Role
 
-_TICK_S = 0.1
+_TICK_S = 0.2
 #: Silence is counted in our own ticks, so a machine that was suspended is not taken for a hang.
 _HUNG_S = 3.0
 _STARTING_S = 180.0
 _LONGEST_WAIT_S = 4.0
 _STEADY_S = 10.0
-_STOP_S = 1.5
+_STOP_S = 1.4
 
 
 def run(config: Config, model: Path | None = None) -> None:
@@ -106,7 +106,7 @@ class Supervisor:
         slots, ticks = (self._classifier, self._acquisition), 0
         try:
             while not self._stopping:
-                tick_s = _TICK_S if all(slot.ready for slot in slots) else _TICK_S / 4
+                tick_s = _TICK_S if all(slot.ready for slot in slots) else _TICK_S / 8
                 for slot in slots:
                     slot.silent_s += tick_s
                     self._tend(slot)
@@ -115,7 +115,7 @@ class Supervisor:
                         self._was_ready = True
                         log.info("ready", **self._config.output.model_dump(exclude_none=True))
                         notify("READY=1")
-                    if (ticks := ticks + 1) % 10 == 0:
+                    if (ticks := ticks + 1) % 5 == 0:
                         notify("WATCHDOG=1")
                 time.sleep(tick_s)
         finally:

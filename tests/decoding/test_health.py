@@ -171,3 +171,14 @@ def test_decoding_goes_on_without_the_most_telling_electrode(features, kind):
     intact = accuracy()
     recording.samples[100:, C3] = 0
     assert accuracy() > 0.5 + (intact - 0.5) / 3
+
+
+@pytest.mark.parametrize(("unit", "hiss_first"), [(1e-6, False), (1.0, True)])
+def test_hiss_is_not_taken_for_eeg_in_another_unit(unit, hiss_first):
+    user = SimulatedUser(seed=3)
+    hiss = np.random.default_rng(0).normal(0, 0.08, (1250, 16))
+    parts = [hiss if hiss_first else user.generate(1250), hiss, user.generate(1500)]
+    front = open_front_end(simulated_model().front, user.layout, make_config(), "test")
+    frames = list(front.frames(unit * np.concatenate(parts), np.arange(4000) / 250))
+    assert not any(frame.valid for frame in frames if 5.5 < frame.t < 10)
+    assert all(frame.valid for frame in frames if frame.t > 13.5)

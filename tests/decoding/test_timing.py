@@ -78,3 +78,11 @@ def test_no_window_is_valid_while_it_holds_signal_at_a_far_lower_rate():
     _, faults = check(np.cumsum(periods))
     assert faults[80 : 160 + 15].all()
     assert not faults[160 + 32 :].any()
+
+
+@pytest.mark.parametrize(("rate_hz", "chunk"), [(250, 25), (512, 32), (1000, 50)])
+def test_a_source_that_always_oversleeps_a_little_loses_nothing(rate_hz, chunk):
+    delays_s = np.random.default_rng(0).exponential(0.001, 20 * rate_hz // chunk)
+    stamps = np.arange(len(delays_s) * chunk) / rate_hz + np.repeat(np.cumsum(delays_s), chunk)
+    timing = Timing(rate_hz, span=18)
+    assert not any(timing.check(hop) for hop in np.array_split(stamps, 320))

@@ -11,9 +11,9 @@ from tests.support.models import simulated_model
 from tests.support.waiting import wait_for
 
 
+@pytest.mark.parametrize("chunk", [1, 7, 1024])
 @pytest.mark.parametrize(
-    ("rate_hz", "kind", "chunk"),
-    [(160.0, "unbiased-lda", 1), (250.0, "ez-lda", 7), (512.0, "unbiased-lda", 1024)],
+    ("rate_hz", "kind"), [(160.0, "unbiased-lda"), (250.0, "ez-lda"), (512.0, "unbiased-lda")]
 )
 def test_probabilities_and_commands(tmp_path, rate_hz, kind, chunk):
     model = simulated_model(kind, rate_hz)

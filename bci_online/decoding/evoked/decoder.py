@@ -53,7 +53,7 @@ class EvokedDecoder(Decoder):
 
     def adopt(self, model: Model | None) -> None:
         # A refit keeps the front end, and so the selection that is under way.
-        if not (model and self.model and model.calibration == self.model.calibration):
+        if not (model and self.model and model.front.is_like(self.model.front)):
             self._start_afresh(model)
         super().adopt(model)
 
@@ -143,7 +143,7 @@ class EvokedDecoder(Decoder):
             progress.taught = True
             if selection.label == UNLABELLED or progress.p is None:
                 continue
-            self.running.add(selection, selection.label, np.array(progress.p))
+            self.running.add(selection, selection.label, progress.p)
             if self.recalibration and progress.recalibration is self.recalibration:
                 self._teach(self.recalibration, selection, progress)
 

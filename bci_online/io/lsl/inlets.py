@@ -104,8 +104,7 @@ class MarkerInlet(_Inlet):
 
     def __init__(self, info: Any) -> None:
         super().__init__(info)
-        rate_hz = self.summary.rate_hz
-        self._held_s = 2.5 / rate_hz if rate_hz > 0 else 0.0
+        self._first_t, self._count = 0.0, 0
         self._last = Marker(0.0, "")
 
     def pull(self, timeout_s: float) -> list[Marker]:
@@ -120,8 +119,10 @@ class MarkerInlet(_Inlet):
             text = value.decode(errors="replace") if is_text else marker_key(float(value))
             marker, last = Marker(stamp + correction_s, text[: limits.MARKER_CHARS]), self._last
             self._last = marker
-            # A stream with a rate may idle at zero and hold each code, like a trigger channel.
-            held = text == last.text and marker.t - last.t < min(self._held_s, 0.5)
-            if text and not held and not (self._held_s and text == "0"):
+            self._first_t, self._count = self._first_t or stamp, self._count + 1
+            # Many programs declare a rate and yet send only events, which may well repeat a code.
+            # One that keeps its rate is like a trigger channel: it idles at 0, and holds each code.
+            steady = 0 < self.summary.rate_hz * (stamp - self._first_t) < 2 * self._count
+            if text and not (steady and (text == last.text or (text == "0" and not is_text))):
                 markers.append(marker)
         return markers

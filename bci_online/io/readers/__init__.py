@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_online.decoding.channels import as_trigger, find_trigger
 from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.recording import Recording
 from bci_online.errors import BciError
-from bci_online.io.readers.common import MAX_LABEL_CHARS, ReadOptions, as_trigger, find_trigger
+from bci_online.io.readers.common import MAX_LABEL_CHARS, ReadOptions
 from bci_online.io.readers.delimited import read_sheet
 from bci_online.io.readers.feature_table import read_feature_table
 from bci_online.io.readers.formats import Format, detect_format

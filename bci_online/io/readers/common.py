@@ -5,11 +5,9 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from bci_online.decoding.channels import channel_key, trigger_column
-from bci_online.decoding.recording import Layout
 from bci_online.errors import BciError
 
 MAX_COLUMNS = 16_384
@@ -56,26 +54,6 @@ def check_size(path: Path, rows: int, columns: int) -> None:
             f"{path} has {rows:,} samples of {columns:,} channels; the limits are "
             f"{MAX_COLUMNS:,} channels and {MAX_VALUES:,} values. Split it into smaller files."
         )
-
-
-def find_trigger(path: Path, layout: Layout, name: str | None) -> int | None:
-    """The column called `name`; without a name, the one that looks like a trigger, if any."""
-    if not name:
-        return trigger_column(layout)
-    keys = [channel_key(label) for label in layout.labels]
-    if channel_key(name) not in keys:
-        raise BciError(
-            f"{path} has no trigger channel {name!r}. Name one of its channels: "
-            f"{listed(reversed(layout.labels))}."
-        )
-    return keys.index(channel_key(name))
-
-
-def as_trigger(layout: Layout, column: int) -> Layout:
-    """`layout` with one column declared a trigger, so that it is never taken for EEG."""
-    types, units = list(layout.types), list(layout.units)
-    types[column], units[column] = "Trigger", ""
-    return replace(layout, types=tuple(types), units=tuple(units))
 
 
 def listed(texts: Iterable[str], most: int = 12) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bci_online.decoding.markers import marker_key
 from bci_online.decoding.recording import Layout, Marker, Recording
+from bci_online.decoding.timeline import END_MARKER
 from bci_online.errors import BciError
 from bci_online.io.readers.common import MAX_TEXT_BYTES, TABLE_RATE_HZ, ReadOptions, check_size
 from bci_online.io.readers.delimited import Column, Sheet
@@ -50,11 +51,11 @@ def read_feature_table(path: Path, sheet: Sheet, options: ReadOptions) -> Record
 
 
 def label_markers(labels: np.ndarray, stamps: np.ndarray) -> list[Marker]:
-    """A marker wherever `labels`, (n,), changes. Where labels turn blank, its text is empty."""
+    """A marker wherever `labels`, (n,), changes. Where labels turn blank, it ends the trial."""
     spelled = {label: _spelled(label) for label in set(labels[labels == labels].tolist())}
     texts = [spelled.get(label, "") for label in labels.tolist()]
     return [
-        Marker(float(stamp), text)
+        Marker(float(stamp), text or END_MARKER)
         for stamp, text, previous in zip(stamps, texts, ["", *texts], strict=False)
         if text != previous and marker_key(text) != marker_key(previous)
     ]

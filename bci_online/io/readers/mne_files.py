@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from bci_online.decoding.channels import find_trigger
+from bci_online.decoding.markers import biosemi_codes
 from bci_online.decoding.recording import Layout, Marker, Recording
 from bci_online.errors import BciError, missing_extra
 from bci_online.io.readers.common import (
     ReadOptions,
     brief,
     check_size,
-    find_trigger,
     is_rate,
     silenced,
 )
@@ -138,11 +139,7 @@ def _event_codes(values: np.ndarray, kind: Format) -> np.ndarray:
     values = np.nan_to_num(values, posinf=0.0, neginf=0.0)
     # A trigger channel that is declared in microvolts has been scaled like EEG.
     codes = np.round(values * 1e6 if np.abs(values).max() < 0.1 else values)
-    if kind is not Format.BDF:
-        return codes
-    # BioSemi keeps amplifier status above bit 15, and unwired inputs 9 to 16 read high.
-    bits = codes.astype(np.int64) & 0xFFFF
-    return bits & 0xFF if (bits >= 0xFF00).all() else bits
+    return biosemi_codes(codes) if kind is Format.BDF else codes
 
 
 def _marker_text(description: str, kind: Format) -> str:

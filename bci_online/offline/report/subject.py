@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from bci_online.config import Config
-from bci_online.decoding.frame import Fault
 from bci_online.decoding.recording import Recording
 from bci_online.errors import BciError
 from bci_online.io.journal import JOURNAL_TYPE, Entry
@@ -52,7 +50,7 @@ class Subject:
         """Or the reason why there are none."""
         if self.playback is None:
             return "There is no model, so nothing was decoded."
-        skipped = max(self.playback.cued, _trials_before_a_model(self.playback))
+        skipped = self.playback.unscored
         try:
             after = evaluate(self.playback, skipped)
         except BciError as error:
@@ -86,10 +84,3 @@ def _journal(path: Path) -> list[Entry]:
         return [Entry.model_validate_json(m.text) for m in read_journal(path).get(JOURNAL_TYPE, ())]
     except ValidationError:
         raise BciError(f"The journal in {path} is damaged. Give --config and --model.") from None
-
-
-def _trials_before_a_model(playback: Playback) -> int:
-    """A day may begin with a calibration, whose trials nothing could have decoded."""
-    opening = takewhile(lambda step: not step.decision.valid, playback.steps)
-    unseen = {step.labelled_by for step in opening if step.fault is Fault.NO_MODEL}
-    return max((i + 1 for i, trial in enumerate(playback.trials) if trial in unseen), default=0)
