@@ -55,8 +55,8 @@ def _find_gaps(
 ) -> tuple[int, float]:
     """Count steps that jitter cannot explain, and the time lost in them.
 
-    Losses only ever push stamps later, so stamps that come early measure the jitter. Stamps that have
-    long kept to the grid of samples show the loss of a single one.
+    Losses only ever push stamps later, so stamps that come early measure the jitter. Stamps that
+    have long kept to the grid of samples show the loss of a single one.
     """
     last, early_s, late_s, jitter_s, inexact_s = state[0], state[1], state[2], state[3], state[4]
     gaps, lost_s = 0, 0.0

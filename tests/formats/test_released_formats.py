@@ -1,0 +1,37 @@
+"""Files that a release wrote, of the simulated user, still open and still decide the same."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bci_online.io.model_file import FORMAT_VERSION, load_model
+from bci_online.io.readers import read_recording
+from bci_online.io.readers.xdf import read_journal
+from bci_online.offline.playback import play
+from bci_online.offline.rerun import rerun
+from tests.support.models import make_config
+
+HERE = Path(__file__).parent
+
+
+def test_the_present_version_has_its_files():
+    assert list((HERE / f"v{FORMAT_VERSION}").glob("*.npz"))
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*/*.npz")), ids=lambda path: path.stem)
+def test_a_model(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.name]
+    model, recording = load_model(path), read_recording(path.parent / "recording.xdf")
+    steps = play([recording], make_config(), model, recalibrate=0.5).steps[::40]
+    assert model.id == expected["id"]
+    np.testing.assert_allclose([s.decision.p[1] for s in steps], expected["p_right"], atol=1e-5)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*/*.xdf")), ids=lambda path: path.parent.name)
+def test_a_recording(path):
+    live = [json.loads(marker.text)["p"]["right"] for marker in read_journal(path)["bci-online/prob"]]
+    again = rerun([path])
+    assert len(again.recalibrations) == 1
+    np.testing.assert_allclose([step.decision.p[1] for step in again.steps], live, atol=1e-5)
