@@ -7,7 +7,7 @@ demo: .venv/with-console
 	$(BIN)/bci-online demo
 
 test: .venv/with-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -21,6 +21,7 @@ from tests.console.harness import (
 )
 from tests.support.daemon import Daemon
 from tests.support.models import make_config
+from tests.support.waiting import wait_for
 
 
 @pytest.mark.timeout(300)
@@ -104,4 +105,6 @@ def test_the_attended_one_of_six_moving_buttons_is_chosen(tmp_path, browser):
         assert Counter(name for _, name, _ in flashes) == dict.fromkeys(BUTTONS, 2)
         assert daemon.wait_status(accuracy=1.0)["model"] == model.id
         assert daemon.heard["command"][0]["command"] == target
-        expect(operator.locator("#command strong")).to_have_text(target)
+        # On a slow machine, the second selection has been made too by the time Finish is pressed.
+        shown = operator.locator("#command strong")
+        wait_for(lambda: shown.text_content() == daemon.heard["command"][-1]["command"])

@@ -31,7 +31,9 @@ def test_a_model(path):
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*/*.xdf")), ids=lambda path: path.parent.name)
 def test_a_recording(path):
-    live = [json.loads(marker.text)["p"]["right"] for marker in read_journal(path)["bci-online/prob"]]
+    live = [
+        json.loads(marker.text)["p"]["right"] for marker in read_journal(path)["bci-online/prob"]
+    ]
     again = rerun([path])
     assert len(again.recalibrations) == 1
     np.testing.assert_allclose([step.decision.p[1] for step in again.steps], live, atol=1e-5)

@@ -6,6 +6,7 @@ import os
 CONFIG = """\
 [ports]
 IPv6 = disable
+BasePort = {base_port}
 PortRange = 64
 AllowRandomPorts = 0
 [multicast]
@@ -28,6 +29,8 @@ level = -3
 
 def confine_lsl(folder, session):
     """Streams of one `session` see no others, so parallel runs can use the same stream names."""
+    # A range holds 32 outlets, so each of pytest-xdist's workers gets its own.
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     path = folder / "lsl_api.cfg"
-    path.write_text(CONFIG.format(session=session))
+    path.write_text(CONFIG.format(session=session, base_port=16572 + 100 * worker))
     os.environ["LSLAPICFG"] = str(path)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from bci_online.decoding.channels import eeg_columns
 from bci_online.decoding.recording import Marker
+from bci_online.decoding.timeline import END_MARKER
 from bci_online.errors import BciError
 from bci_online.io.readers import ReadOptions, read_recording
 
@@ -196,7 +197,7 @@ def test_a_named_label_may_stand_anywhere_and_row_numbers_are_no_feature(read):
     rows = "".join(f"{i},{word},{CELLS[i]}\n" for i, word in enumerate(words))
     recording = read(",class,a,b,c,d\n" + rows, table=True)
     assert np.array_equal(recording.samples, X)
-    assert recording.markers == (Marker(0, "Left"), Marker(0.125, ""), Marker(1, "right"))
+    assert recording.markers == (Marker(0, "Left"), Marker(0.125, END_MARKER), Marker(1, "right"))
 
 
 def test_an_unnamed_last_column_is_a_label_only_if_it_stands_out(read):
