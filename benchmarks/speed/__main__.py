@@ -21,6 +21,7 @@ def main():
             offline.files,
             offline.kernels,
             live.console,
+            live.flood,
             live.growth,
             live.large,
             live.crowd,

@@ -90,3 +90,11 @@ def console(duration_s):
     return f"{markdown('The daemon', _COLUMNS, rows, 2)}\n" + verdicts(
         ("Change of the median, %", change, "<", 10, None)
     )
+
+
+def flood(duration_s):
+    """One daemon, while another process sends it status requests as fast as it can."""
+    with System("bci-online", Load()) as system:
+        system.launch([sys.executable, "-m", "benchmarks.speed.flood", system.control])
+        (result,) = measure([system], duration_s / 3)
+    return markdown("The daemon", _COLUMNS, {"Under a flood of requests": _cells(result)}, 2)
