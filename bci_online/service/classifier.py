@@ -113,7 +113,9 @@ class Classifier:
         # ZeroMQ's own poll would ask both its sockets again before it let a frame through. Their
         # descriptors signal only what comes after this.
         ready = dict(self._poller.poll(0))
-        wait_s = 0 if ready else _IDLE_S if peer and self._session.settled else _BUSY_S
+        wait_s = _IDLE_S if peer and self._session.settled else _BUSY_S
+        if ready:
+            wait_s = 0 if self._publisher.socket in ready else self._control.pause_s
         watched = [*self._descriptors, peer] if peer else self._descriptors
         routine = False
         if peer in select.select(watched, (), (), wait_s)[0]:
@@ -124,7 +126,7 @@ class Classifier:
             self._monitor.heard_at = self._now()
             if link.peer is None:
                 self._lose_acquisition()
-        if self._control.socket in ready:
+        if self._control.socket in ready and not self._control.pause_s:
             self._control.serve(self._requests.handle)
         if self._publisher.socket in ready:
             self._publisher.note_subscription()

@@ -1,6 +1,7 @@
 """The control socket. It takes one request at a time, so a flood cannot keep a frame waiting."""
 
 import json
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,8 @@ from bci_online.service.sockets import Sockets
 #: A request somewhat over the limit is told so. ZeroMQ hangs up on one that is far over it.
 _OPTIONS = {zmq.MAXMSGSIZE: 32 * limits.REQUEST_BYTES, zmq.RCVHWM: 16, zmq.SNDHWM: 16}
 _MOST_HELD = 64
+#: The least time between requests, so that a flood cannot take a core either.
+_PAUSE_S = 0.002
 
 #: Gives the fields of a reply, or None for as long as it is too early.
 Answer = Callable[[], dict[str, Any] | None]
@@ -24,9 +27,16 @@ class Control:
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
         self.socket = sockets.bind(zmq.ROUTER, endpoint, "output.control", _OPTIONS)
         self._held: deque[tuple[list[bytes], Answer]] = deque(maxlen=_MOST_HELD)
+        self._served_at = 0.0
+
+    @property
+    def pause_s(self) -> float:
+        """How long until the next request may be served."""
+        return max(self._served_at + _PAUSE_S - time.monotonic(), 0.0)
 
     def serve(self, handle: Callable[[Request], Answer]) -> None:
         """Call when the socket is readable, and then call `answer`."""
+        self._served_at = time.monotonic()
         *envelope, data = self.socket.recv_multipart()
         if b"" in envelope:
             envelope = envelope[: envelope.index(b"") + 1]
