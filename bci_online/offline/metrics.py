@@ -81,6 +81,9 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     p = np.concatenate(list(by_trial.values()))
     trial_p = np.array([np.mean(rows, axis=0) for rows in by_trial.values()])
     matrix = confusion(labels, p)
+    decoded = [
+        step for step in playback.steps if step.fault is not Fault.NO_MODEL
+    ] or playback.steps
     frames = score(matrix, classes)
     accuracy = np.trace(matrix) / len(labels)
     by_luck = matrix.sum(axis=0) @ matrix.sum(axis=1) / len(labels) ** 2
@@ -91,7 +94,7 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
         cued_trials=playback.cued,
         scored_trials=len(by_trial),
         scored_frames=len(labels),
-        invalid_share=float(np.mean([not step.decision.valid for step in playback.steps])),
+        invalid_share=float(np.mean([not step.decision.valid for step in decoded])),
         frame_accuracy=accuracy,
         balanced_accuracy=float(np.mean([r for r in frames.recall.values() if r is not None])),
         trial_accuracy=np.trace(confusion(trial_labels, trial_p)) / len(by_trial),
