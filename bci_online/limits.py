@@ -1,4 +1,4 @@
-"""Bounds on what is accepted, all well above real use. docs/limits.md explains them."""
+"""Bounds on what is accepted, all well above real use. docs/security.md lists them."""
 
 CHANNELS = 1024
 RATE_HZ = 20_000.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bci_online.decoding.markers import biosemi_codes
 from bci_online.decoding.recording import Layout
 from bci_online.errors import BciError
 
@@ -50,6 +51,12 @@ def find_trigger(source: object, layout: Layout, name: str | None) -> int | None
             f"{_listed(layout.labels[::-1])}."
         )
     return keys.index(channel_key(name))
+
+
+def trigger_codes(layout: Layout, column: int, samples: np.ndarray) -> np.ndarray:
+    """The event codes in a trigger column of `samples`, (n, columns)."""
+    codes = samples[:, column]
+    return biosemi_codes(codes) if channel_key(layout.labels[column]) == "STATUS" else codes
 
 
 def as_trigger(layout: Layout, column: int) -> Layout:

@@ -54,10 +54,9 @@ class Requests:
 
     def _marker(self, request: Request) -> Marker:
         cues, now = self._session.config.cues, self._now()
-        t = self._monitor.signal_time(now) if request.t is None else request.t
-        if abs(t - now) > _FURTHEST_CUE_S:
+        if (t := request.t) is not None and abs(t - now) > _FURTHEST_CUE_S:
             raise BciError(f"t = {t:.1f} is not on the daemon's LSL clock, which is at {now:.1f}.")
-        t += self._monitor.source.lead_s
+        t = self._monitor.signal_time(now) if t is None else t + self._monitor.source.lead_s
         if request.phase == "end":
             return Marker(t, cues.end[0] if cues.end else END_MARKER)
         if request.label is None:

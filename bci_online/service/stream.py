@@ -6,10 +6,10 @@ from collections import deque
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.channels import as_trigger, channel_key, find_trigger
+from bci_online.decoding.channels import as_trigger, find_trigger, trigger_codes
 from bci_online.decoding.frame import Fault
 from bci_online.decoding.frontend import fit_or_watch, open_front_end
-from bci_online.decoding.markers import biosemi_codes, trigger_markers
+from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.spec import FrontSpec
 from bci_online.decoding.timing import JUMP_S
 from bci_online.dsp.recentring import Centre
@@ -124,9 +124,7 @@ class Stream:
         return round((count - before) / (now - then), 1)
 
     def _send_triggers(self, column: int, samples: np.ndarray, stamps: np.ndarray) -> None:
-        codes = samples[:, column]
-        if channel_key(self._inlet.layout.labels[column]) == "STATUS":
-            codes = biosemi_codes(codes)
+        codes = trigger_codes(self._inlet.layout, column, samples)
         if (codes != self._code).any():
             for marker in trigger_markers(codes, stamps, self._code):
                 self._link.send(Packet(Kind.MARKER, marker))

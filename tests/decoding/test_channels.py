@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from bci_online.decoding.channels import (
@@ -5,6 +6,7 @@ from bci_online.decoding.channels import (
     choose_channels,
     eeg_columns,
     match_channels,
+    trigger_codes,
     trigger_column,
 )
 from bci_online.decoding.recording import Layout
@@ -76,3 +78,10 @@ def test_without_usable_labels_channels_go_by_position_if_the_count_fits(labels)
     assert match.columns.tolist() == [0, 1] and "by position" in match.warnings[0]
     with pytest.raises(BciError, match="2 EEG channels where 3"):
         match_channels(layout(*labels), ["C3", "Cz", "C4"], "amp")
+
+
+def test_biosemis_status_bits_are_no_part_of_a_code():
+    layout = Layout(256.0, ("C3", "Status", "TRG"), ("",) * 3, ("",) * 3)
+    samples = np.array([[0, 0x1C0000 + code, 0x1C0000 + code] for code in (0, 769)], dtype=float)
+    assert trigger_codes(layout, 1, samples).tolist() == [0, 769]
+    assert trigger_codes(layout, 2, samples).tolist() == samples[:, 2].tolist()

@@ -29,7 +29,7 @@ level = -3
 
 def confine_lsl(folder, session):
     """Streams of one `session` see no others, so parallel runs can use the same stream names."""
-    # A range holds 32 outlets, so each of pytest-xdist's workers gets its own.
+    # Outlets can use up a range of ports, so each of pytest-xdist's workers gets its own.
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     path = folder / "lsl_api.cfg"
     path.write_text(CONFIG.format(session=session, base_port=16572 + 100 * worker))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.channels import as_trigger, find_trigger
+from bci_online.decoding.channels import as_trigger, find_trigger, trigger_codes
 from bci_online.decoding.markers import trigger_markers
 from bci_online.decoding.recording import Recording
 from bci_online.errors import BciError
@@ -62,6 +62,7 @@ def _with_trigger_markers(path: Path, recording: Recording, name: str | None) ->
     column = find_trigger(path, recording.layout, name)
     if column is None:
         return recording
-    found = trigger_markers(recording.samples[:, column], recording.stamps)
+    codes = trigger_codes(recording.layout, column, recording.samples)
+    found = trigger_markers(codes, recording.stamps)
     layout = as_trigger(recording.layout, column)
     return replace(recording, layout=layout, markers=(*recording.markers, *found))
