@@ -42,6 +42,7 @@ class Timing:
         self._since = 0 if gaps else self._since + 1
         if _rate_is_wrong(stamps, self._period_s, elapsed_s, self._lags_s):
             self._since = min(self._since, self.span // 2)  # The window still holds some of it.
+            self._state[4] = 0.0  # Those late steps say nothing about the stamps to come.
             return Fault.RATE
         if gaps:
             self.gaps += gaps
@@ -55,10 +56,10 @@ def _find_gaps(
 ) -> tuple[int, float]:
     """Count steps that jitter cannot explain, and the time lost in them.
 
-    Losses only ever push stamps later, so stamps that come early measure the jitter. Stamps that
-    have long kept to the grid of samples show the loss of a single one.
+    Losses only ever push stamps later, so stamps that come early measure the jitter. A smaller
+    loss shows as a step of a whole number of periods that stands out from the usual late steps.
     """
-    last, early_s, late_s, jitter_s, inexact_s = state[0], state[1], state[2], state[3], state[4]
+    last, early_s, late_s, jitter_s, wobble_s = state[0], state[1], state[2], state[3], state[4]
     gaps, lost_s = 0, 0.0
     for stamp in stamps:
         error_s, last = stamp - last - period_s, stamp
@@ -68,14 +69,18 @@ def _find_gaps(
         allowed_s = min(max(period_s / 2 + 3 * jitter_s, _LEAST_JITTERY_GAP_S), JUMP_S)
         if learning:
             allowed_s = JUMP_S
-        off_grid = abs((error_s / period_s + 0.5) % 1 - 0.5) > 0.01
-        inexact_s = _JITTER_MEMORY_S if off_grid and error_s < allowed_s else inexact_s - period_s
-        is_loss = error_s > period_s / 2 and not (off_grid or learning) and inexact_s <= 0
+        off_grid = abs((error_s / period_s + 0.5) % 1 - 0.5)
+        wobble_s *= 1 - period_s / _JITTER_MEMORY_S
+        usual_s = max(wobble_s, jitter_s)
+        is_whole = off_grid < min(0.01 + 2 * usual_s / period_s, 0.1)
+        is_loss = is_whole and error_s > period_s / 2 + 4 * usual_s and not learning
+        if not is_loss and 0 < error_s < allowed_s:
+            wobble_s = max(wobble_s, error_s)
         if is_loss or late_s > allowed_s or error_s < -JUMP_S:
             gaps += 1
             lost_s += min(late_s, 1e6)
             late_s = 0.0
-    state[0], state[1], state[2], state[3], state[4] = last, early_s, late_s, jitter_s, inexact_s
+    state[0], state[1], state[2], state[3], state[4] = last, early_s, late_s, jitter_s, wobble_s
     return gaps, lost_s
 
 

@@ -119,11 +119,10 @@ class Classifier:
         watched = [*self._descriptors, peer] if peer else self._descriptors
         routine = False
         if peer in select.select(watched, (), (), wait_s)[0]:
-            routine = not ready
+            routine, self._monitor.heard_at = not ready, self._now()
             for packet in link.receive():
                 self._take(packet)
                 routine &= packet.kind in (Kind.FRAME, Kind.RAW)
-            self._monitor.heard_at = self._now()
             if link.peer is None:
                 self._lose_acquisition()
         if self._control.socket in ready and not self._control.pause_s:
@@ -155,7 +154,8 @@ class Classifier:
         if self._mirror:
             self._mirror.send(frame.t, decision, command)
         stand_aside()
-        self._monitor.count(frame, self._now())
+        if self._monitor.count(frame, now := self._now()):
+            self._publish_status(now)  # At once: a whole backlog may pass within this turn.
         recorder.sample = frame.sample
         if frame.fault is Fault.STALE:
             recorder.note("stale" if was_stale else "late")
@@ -207,8 +207,7 @@ class Classifier:
         self._control.answer()
         for cue in self._cues.until(self._decoder.timeline, self._monitor.signal_time(now)):
             self._publisher.publish(cue)
-        if (headline := self._monitor.headline(now)) != self._headline or now >= self._status_at:
-            self._headline = headline
+        if self._monitor.headline(now) != self._headline or now >= self._status_at:
             self._publish_status(now)
         if now >= self._status_at:
             self._status_at = now + _STATUS_S - min(now - self._status_at, 0.1)
@@ -220,6 +219,7 @@ class Classifier:
                 self._learned = False
 
     def _publish_status(self, now: float) -> None:
+        self._headline = self._monitor.headline(now)
         status, last = self._monitor.status(now), self._logged
         self._publisher.publish(status)
         idle = status.state in ("waiting", "stalled") and self._link.peer

@@ -46,12 +46,15 @@ class Monitor:
         """What was wrong with the last stream says nothing about this one."""
         self._fault, self._frame_t = Fault.NONE, 0.0
 
-    def count(self, frame: Frame, now: float) -> None:
+    def count(self, frame: Frame, now: float) -> bool:
+        """True if this frame's fault is not the last one's."""
+        changed = frame.fault is not self._fault
         self._fault, self._frame_t = frame.fault, frame.t
         self._frames += 1
         self._stale += frame.fault is Fault.STALE
         self._invalid += frame.fault not in (Fault.NONE, Fault.NO_MODEL)
         self._latencies_s.append(now + self.source.lead_s - frame.t)
+        return changed
 
     def signal_time(self, now: float) -> float:
         """The present on the signal's stamps, which may run ahead of the clock."""

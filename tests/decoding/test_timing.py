@@ -86,3 +86,17 @@ def test_a_source_that_always_oversleeps_a_little_loses_nothing(rate_hz, chunk):
     stamps = np.arange(len(delays_s) * chunk) / rate_hz + np.repeat(np.cumsum(delays_s), chunk)
     timing = Timing(rate_hz, span=18)
     assert not any(timing.check(hop) for hop in np.array_split(stamps, 320))
+
+
+@pytest.mark.parametrize("before", ["a drifting clock", "a wrong rate"])
+def test_one_lost_sample_still_shows_after(before):
+    steps_s = np.full(3000, 0.004)
+    if before == "a drifting clock":
+        steps_s[::16] += 6e-5
+    else:
+        steps_s[500:1000] /= 0.55
+    steps_s[2500] += 0.004
+    timing = Timing(250, span=18)
+    faults = [timing.check(hop) for hop in np.array_split(np.cumsum(steps_s), 192)]
+    assert set(faults[120:155]) == {Fault.NONE}
+    assert Fault.GAP in faults[155:]
