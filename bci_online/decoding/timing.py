@@ -56,8 +56,8 @@ def _find_gaps(
 ) -> tuple[int, float]:
     """Count steps that jitter cannot explain, and the time lost in them.
 
-    Losses only ever push stamps later, so stamps that come early measure the jitter. A smaller
-    loss shows as a step of a whole number of periods that stands out from the usual late steps.
+    Losses only ever push stamps later, so stamps that come early measure the jitter. Stamps that
+    are all but exact show the loss of a single sample, as a step of a whole number of periods.
     """
     last, early_s, late_s, jitter_s, wobble_s = state[0], state[1], state[2], state[3], state[4]
     gaps, lost_s = 0, 0.0
@@ -71,9 +71,9 @@ def _find_gaps(
             allowed_s = JUMP_S
         off_grid = abs((error_s / period_s + 0.5) % 1 - 0.5)
         wobble_s *= 1 - period_s / _JITTER_MEMORY_S
-        usual_s = max(wobble_s, jitter_s)
-        is_whole = off_grid < min(0.01 + 2 * usual_s / period_s, 0.1)
-        is_loss = is_whole and error_s > period_s / 2 + 4 * usual_s and not learning
+        usual = max(wobble_s, jitter_s) / period_s
+        is_whole = usual < 0.03 and off_grid < 0.01 + usual
+        is_loss = is_whole and error_s > period_s / 2 and not learning
         if not is_loss and 0 < error_s < allowed_s:
             wobble_s = max(wobble_s, error_s)
         if is_loss or late_s > allowed_s or error_s < -JUMP_S:
