@@ -29,7 +29,8 @@ def test_calibration_drift_and_recalibration(tmp_path, browser):
     user = SimulatedUser(8, seed=1, skill=3)
     user.drift(3.0)  # One rhythm then stands far above the noise, so a few short trials will do.
     with (
-        Daemon(tmp_path, **QUICK) as daemon,
+        # A task lasts 1 s here, so evidence must build faster than it usually does.
+        Daemon(tmp_path, **QUICK, evidence={"time_constant_s": 0.25}) as daemon,
         browser.serve(daemon.config_path) as console,
         daemon.amplifier(user) as amplifier,
         obeying(daemon, amplifier),
@@ -53,7 +54,8 @@ def test_calibration_drift_and_recalibration(tmp_path, browser):
 
         amplifier.act(lambda _: user.drift(6.0))
         start(operator, "Recalibrate", 5)
-        expect(participant.locator(".caption")).to_contain_text("✓", timeout=60_000)
+        caption = participant.locator(".caption")  # It shows too briefly for `expect`'s polling.
+        wait_for(lambda: "✓" in caption.text_content(), 60, "a right command")
         expect(operator.locator("#doing")).to_have_text("Recalibrated.", timeout=90_000)
         recalibrated = daemon.control("status")
         before, after = (recalibrated["outcome"][when] for when in ("before", "after"))
