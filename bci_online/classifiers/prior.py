@@ -80,12 +80,6 @@ class _Fitted:
 
     def __post_init__(self) -> None:
         self.weights, self.thresholds = self.belief.rules()
-        self._first_rule = self.weights[0], float(self.thresholds[0])
-
-    def score(self, row: np.ndarray) -> float:
-        """The first pair's score of the last columns of a row, in the fewest calls to numpy."""
-        weights, threshold = self._first_rule
-        return float(row[-len(weights) :].dot(weights)) - threshold
 
     def scores(self, X: np.ndarray) -> np.ndarray:
         return X.dot(self.weights.T) - self.thresholds

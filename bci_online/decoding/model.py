@@ -51,9 +51,7 @@ class Model:
 
     def predict_one(self, row: np.ndarray, temperature: float) -> list[float]:
         offset, prior = None, self.prior
-        if prior and len(self.classes) == 2:
-            offset = self.prior_weight * prior.model_.score(row)
-        elif prior:
+        if prior:
             offset = self.prior_weight * prior.model_.scores(row[-prior.n_features_in_ :])
         return self.classifier.predict_one(self.own_part(row), temperature, offset)
 

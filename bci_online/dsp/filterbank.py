@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.dsp.jit import inner_kernel, kernel
-from bci_online.dsp.memory import aligned_empty, aligned_zeros
 from bci_online.dsp.ring import WindowRing
 
 
@@ -20,10 +19,10 @@ class FilterBank:
         self, kept: Sequence[np.ndarray], measured: Sequence[np.ndarray], channels: int
     ) -> None:
         filters = [*kept, *measured]
-        self.power = aligned_zeros(len(measured), channels)
+        self.power = np.zeros((len(measured), channels))
         self._sos = np.concatenate(filters)
         self._bounds = np.cumsum([0, *map(len, filters)])
-        self._state = aligned_zeros(len(self._sos) + 1, 2, channels)
+        self._state = np.zeros((len(self._sos) + 1, 2, channels))
         self._restart = np.ones(channels, dtype=np.bool_)
 
     def run(self, block: np.ndarray, ring: WindowRing, broken: np.ndarray, gap: bool) -> None:
@@ -37,25 +36,6 @@ class FilterBank:
             ring.seen, ring.step, ring.values, self.power,
         )  # fmt: skip
         ring.advance(len(block))
-
-    def run_hops(
-        self, block: np.ndarray, bounds: np.ndarray, ring: WindowRing, broken: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`run` between each two `bounds`, with no gap. `broken` has a row for each such hop.
-
-        Returns the ring's window as it was, followed by all that is added; and each hop's power.
-        """
-        bands, length, channels = (window := ring.window()).shape
-        added = (ring.seen + len(block)) // ring.step - ring.count
-        signal = aligned_empty(bands, length + added, channels)
-        signal[:, :length], power = window, aligned_empty(len(broken), *self.power.shape)
-        _filter_hops(
-            block, bounds, self._sos, self._bounds, self._state, self._restart, broken,
-            ring.seen, ring.step, ring.values, power, signal,
-        )  # fmt: skip
-        ring.advance(int(bounds[-2]))
-        ring.advance(int(bounds[-1] - bounds[-2]))
-        return signal, power
 
 
 @kernel
@@ -100,34 +80,6 @@ def filter_block(
                 at = (seen + i) // step % length
                 for c in range(channels):
                     ring[band, at, c] = ring[band, at + length, c] = row[c]
-
-
-@kernel
-def _filter_hops(
-    block: np.ndarray,
-    hops: np.ndarray,
-    sos: np.ndarray,
-    bounds: np.ndarray,
-    state: np.ndarray,
-    restart: np.ndarray,
-    broken: np.ndarray,
-    seen: int,
-    step: int,
-    ring: np.ndarray,
-    power: np.ndarray,
-    signal: np.ndarray,
-) -> None:
-    # A literal False would make numba compile `filter_block` again.
-    length, gap = ring.shape[1] // 2, seen < 0
-    for i in range(len(hops) - 1):
-        part, first = block[hops[i] : hops[i + 1]], seen + hops[i]
-        filter_block(part, sos, bounds, state, restart, broken[i], gap, first, step, ring, power[i])
-        for band in range(len(ring)):
-            for kept in range(first // step, (first + len(part)) // step):
-                source = ring[band, kept % length]
-                target = signal[band, length + kept - seen // step]
-                for c in range(len(source)):
-                    target[c] = source[c]
 
 
 @inner_kernel

@@ -1,7 +1,6 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -17,8 +16,6 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-#: `_load_without_compiler` leans on numba's internals, so a later numba loads in its own way.
-LAST_NUMBA_TRIED = (0, 68)
 
 
 class Kernel:
@@ -29,33 +26,19 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
-        from numba import njit, version_info
+        from numba import njit
 
         function, names = self.__wrapped__, self.__wrapped__.__globals__
         for name in function.__code__.co_names:  # numba can call only its own functions.
             if isinstance(callee := names.get(name), Kernel):
                 names[name] = callee.compiled
         try:
-            compiled = njit(cache=True, **self._options)(function)
+            return njit(cache=True, **self._options)(function)
         except RuntimeError:  # There is nowhere to write a cache, so every start compiles.
             return njit(**self._options)(function)
-        if version_info.short <= LAST_NUMBA_TRIED and hasattr(compiled, "_cache"):
-            _load_without_compiler(compiled._cache)
-        return compiled
 
     def __call__(self, *arguments: object) -> object:
         return self.compiled(*arguments)
-
-
-def _load_without_compiler(cache: Any) -> None:
-    """numba sets up its compiler even to load cached code, which takes 34 MB and 0.3 s."""
-
-    def load(signature: object, context: object) -> object:
-        with suppress(OSError):
-            return cache._load_overload(signature, context)
-        return None
-
-    cache.load_overload = load
 
 
 def kernel(function: F) -> F:

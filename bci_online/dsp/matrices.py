@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from bci_online.dsp.jit import inner_kernel
-
 
 def shrunk(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
     """Add `shrinkage` times the mean variance to the diagonal."""
@@ -44,12 +42,3 @@ def repair(covariance: np.ndarray, bad: np.ndarray) -> tuple[np.ndarray, np.ndar
         block = (slice(None), lost[:, np.newaxis], lost)
         residual[block] = covariance[block] - weights @ across
     return matrix, residual
-
-
-@inner_kernel
-def dot(x: np.ndarray, y: np.ndarray, start: int, stop: int) -> float:
-    """The dot product of a part of two rows, for kernels, which have no BLAS."""
-    total = 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):  # An index with no sign needs no check.
-        total += x[i] * y[i]
-    return total

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.dsp.inverse_root import inverse_root
 from bci_online.dsp.matrices import power, shrunk
 
 #: A new session counts the old mean as only this much signal, so that it catches up quickly.
@@ -54,8 +53,6 @@ class Recentring:
     """`transport` is R₀^½ R^−½, for the calibration's mean R₀ and the running mean R."""
 
     def __init__(self, reference: np.ndarray, centre: Centre) -> None:
-        #: Whether to whiten in a way that is quicker, but takes seconds to compile.
-        self.by_quadrature = False
         self._colour = power(shrunk(reference, FLOOR), 0.5)
         self._move_to(centre)
 
@@ -77,10 +74,7 @@ class Recentring:
 
     def _move_to(self, centre: Centre) -> None:
         self.centre = centre
-        if self.by_quadrature:
-            self._whiten = inverse_root(centre.covariance, FLOOR)
-        else:
-            self._whiten = power(shrunk(centre.covariance, FLOOR), -0.5)
+        self._whiten = power(shrunk(centre.covariance, FLOOR), -0.5)
         self.transport = self._colour @ self._whiten
 
 

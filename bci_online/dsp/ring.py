@@ -1,11 +1,8 @@
 """Preallocated ring buffers: one of raw hops, one of the filtered window."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
-
-from bci_online.dsp.memory import aligned_zeros
 
 
 class HopRing:
@@ -38,19 +35,6 @@ class HopRing:
         self.hops += 1
         return True
 
-    def bounds(self, hops: int) -> np.ndarray:
-        """Where each of the next `hops` starts, and where the last stops, counted from now."""
-        ends = np.arange(self.hops, self.hops + hops + 1) * self._hop
-        return ends.astype(np.int64) - self.samples
-
-    def write_hops(self, values: np.ndarray, stamps: np.ndarray, bounds: np.ndarray) -> None:
-        """Store whole hops, between `bounds` that start at 0."""
-        for start, stop in pairwise(bounds.tolist()):
-            slot, self.hops = self.hops % len(self._values), self.hops + 1
-            self._values[slot, : stop - start] = values[start:stop]
-            self._stamps[slot, : stop - start] = stamps[start:stop]
-        self.samples += len(stamps)
-
     def hop(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Views of a complete hop's values, (n, columns), and stamps, (n,)."""
         slot, n = index % len(self._values), self._end(index + 1) - self._end(index)
@@ -74,7 +58,7 @@ class WindowRing:
     def __init__(self, bands: int, length: int, channels: int, step: int) -> None:
         self.length = length
         self.step = step
-        self.values = aligned_zeros(bands, 2 * length, channels)
+        self.values = np.zeros((bands, 2 * length, channels))
         #: How many samples the last block added.
         self.added = 0
         #: How many samples have gone by, and how many of them were kept.

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain, takewhile
+from itertools import takewhile
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
 from bci_online.decoding.data.decision import Decision
@@ -77,15 +77,10 @@ class Player:
     def between_frames(self, front: FrontEnd, sample: int, next_t: float) -> None:
         """`sample` is the last frame's, and `next_t` the next one's stamp."""
 
-    def may_run_ahead(self) -> bool:
-        """Whether `between_frames` is idle. Batches round differently from the daemon."""
-        return False
-
     def play(self, front: FrontEnd, recording: Recording, run: int, scoring: Timeline) -> None:
         decoder, result, stamps = self.decoder, self.result, recording.stamps
         keep, first = partial(result.add, run, float(stamps[0]), scoring), front.samples
-        batches = front.batches(recording.samples, stamps, self.may_run_ahead)
-        for count, frame in enumerate(chain.from_iterable(batches), len(result.steps)):
+        for count, frame in enumerate(front.frames(recording.samples, stamps), len(result.steps)):
             too_old = self.stale.get(frame.sample)
             if not (self.held or too_old) and (centre := front.adapt(frame)):
                 decoder.move_centre(centre)
@@ -99,8 +94,6 @@ class Player:
                     k: v for k, v in front.channel_states().items() if v != "ok"
                 }
                 self._progress((self._done + frame.sample - first) / self._total)
-            if self.may_run_ahead():
-                continue
             upcoming = min(frame.sample - first + front.needed, len(stamps)) - 1
             self.between_frames(front, frame.sample, float(stamps[upcoming]))
         self._done += len(stamps)
@@ -157,9 +150,6 @@ class _Evaluator(Player):
         if last and next_t > last.end and last in decoder.timeline.trials:
             self.last_cued = None
             self._finish(front, last)
-
-    def may_run_ahead(self) -> bool:
-        return self.decoder.model is not None and self.last_cued is None
 
     def _begin(self) -> None:
         decoder = self.decoder

@@ -1,13 +1,11 @@
 """Rebuilding channels, re-centring, and spectra."""
 
 import numpy as np
-import pytest
 from scipy import linalg, signal
 from sklearn.linear_model import LinearRegression
 
-from bci_online.dsp.inverse_root import inverse_root
-from bci_online.dsp.matrices import power, repair, shrunk, transformed
-from bci_online.dsp.recentring import FLOOR, Centre, Recentring, damped_mean
+from bci_online.dsp.matrices import power, repair, transformed
+from bci_online.dsp.recentring import Centre, Recentring, damped_mean
 from bci_online.dsp.spectra import relative, welch, welch_basis
 
 RANDOM = np.random.default_rng(0)
@@ -52,15 +50,3 @@ def test_spectra_are_scipys():
     _, expected = signal.welch(window.T, 128, nperseg=64, detrend=False)
     ours = relative(welch(welch_basis(128, 128, bins_hz, 64), window))
     np.testing.assert_allclose(ours, relative(expected[:, bins_hz // 2]), atol=1e-12)
-
-
-@pytest.mark.parametrize("channels", [1, 2, 17, 64])
-@pytest.mark.parametrize("samples", [1, 200])
-def test_the_inverse_root_by_quadrature_is_that_by_eigenvectors(channels, samples):
-    signal = np.random.default_rng(0).normal(size=(3, channels, samples))
-    signal[1] *= np.logspace(-9, -3, channels)[:, np.newaxis]
-    signal[2, 1::2] = 0.0
-    covariances = signal @ signal.swapaxes(1, 2)
-    expected = power(shrunk(covariances, FLOOR), -0.5)
-    error = np.abs(inverse_root(covariances, FLOOR) - expected).max(axis=(1, 2))
-    assert (error < 1e-10 * np.abs(expected).max(axis=(1, 2))).all()

@@ -153,17 +153,6 @@ class Updating(LinearEstimator):
         layout = self._layout
         return Pairwise.read(layout, stored, lambda pair: self._learner().read(pair, layout.width))
 
-    def predict_one(
-        self, row: np.ndarray, temperature: float, offset: np.ndarray | float | None = None
-    ) -> list[float]:
-        learners = self.model_.models
-        if len(learners) > 1 or type(rule := learners[0].rule) is not LinearRule:
-            return super().predict_one(row, temperature, offset)
-        # Once in 62 ms, with cold caches, each kind of numpy call costs tens of microseconds.
-        score = float(row.dot(rule.weights)) - rule.threshold
-        half = 0.5 * math.tanh((score if offset is None else score + offset) / temperature / 2)
-        return [0.5 - half, 0.5 + half]
-
     def begin_recalibration(self) -> None:
         """Let all that was learned so far count as `prior_count` rows per class."""
         self._require_fit()

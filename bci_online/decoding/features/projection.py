@@ -8,9 +8,8 @@ from bci_online.decoding.features.base import LiveStage, Segment
 from bci_online.decoding.frontend.alignment import Alignment
 from bci_online.decoding.frontend.parameters import FrontSpec
 from bci_online.dsp.csp import covariance_features, feature_count, project, window_features
-from bci_online.dsp.matrices import transformed, transposed
+from bci_online.dsp.matrices import transformed
 from bci_online.dsp.ring import WindowRing
-from bci_online.dsp.tangent import sliding_features
 
 #: Filters pass about unit variance. This keeps the logarithm of one that passes nothing finite.
 _FLOOR = 1e-6
@@ -59,15 +58,6 @@ class ProjectionStage(LiveStage):
             self._projected, self._aligned_floor, self._aligned_mean, self._tangent, self._work, out
         )
         return out
-
-    def sliding_features(self, signal: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """`features` of the windows that stop at `ends` in `signal`, (bands, n, channels)."""
-        first = ends[0] - self._length
-        projected = self._aligned @ transposed(signal[:, first : ends[-1]])
-        rows = sliding_features(
-            projected, ends - first, self._length, self._aligned_floor, self._tangent
-        )
-        return rows - self._aligned_mean
 
     def _own_part(self, offset: np.ndarray) -> np.ndarray:
         """Of the running mean of a frame's whole row."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from bci_online.decoding.frontend.artifact_limits import ArtifactLimits
 from bci_online.dsp import design, quality
-from bci_online.dsp.memory import aligned_empty
 
 LEVEL_HOPS = 4
 _OPENING_HOPS = 24
@@ -76,28 +75,3 @@ class ArtifactGate:
             self.levels, self._typical, self.faults, opening, self._common, self._own
         )
         quality.find_hum(self.levels, self._typical, self._hum, self.humming)
-
-    def screen_hops(
-        self, raw: np.ndarray, bounds: np.ndarray, columns: np.ndarray, factors: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`screen` between each two `bounds`: the block, and what is broken or clipped in each."""
-        block, shape = aligned_empty(len(raw), len(columns)), (len(bounds) - 1, len(columns))
-        broken, clipped = np.empty(shape, np.int64), np.empty(shape, np.bool_)
-        quality.screen_hops(
-            raw, bounds, self.hops, columns, factors, self._max_jump, self._flat_run, self._last,
-            self._run, self._rails, self._repeats, self._clip_count, broken, clipped, block,
-        )  # fmt: skip
-        return block, broken, clipped
-
-    def check_hops(
-        self, power: np.ndarray, broken: np.ndarray, clipped: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`measure` and `check` for the hops that were screened: each one's faults and hum."""
-        faults, humming = np.empty_like(broken), np.empty_like(clipped)
-        quality.check_hops(
-            power, broken, clipped, self.hops, self._opening_until, self.powers, self.levels,
-            self._typical, self._limits, self._common, self._own, self._hum, self.humming,
-            faults, humming,
-        )  # fmt: skip
-        self.hops += len(power)
-        return faults, humming

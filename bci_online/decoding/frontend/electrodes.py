@@ -29,13 +29,6 @@ class Electrodes:
             self.bad = self._unused | ((self.states != OK) & (self.states != HUM))
         return Fault.ELECTRODES if bad > self._most_bad else _FAULTS[transient]
 
-    def track_hops(self, faults: np.ndarray, humming: np.ndarray) -> list[tuple[Fault, np.ndarray]]:
-        """`track` for each row. Returns each window's fault, and what was `bad` in it."""
-        if faults.any() or humming.any() or self.states.any() or self._streak.any():
-            return [(self.track(*hop), self.bad) for hop in zip(faults, humming, strict=True)]
-        self._since += len(faults)
-        return [(Fault.NONE, self.bad)] * len(faults)
-
     def are_unbroken(self) -> bool:
         """Whether noise is the only fault: no electrode in use is flat, clipped or not a number."""
         troubled = (self.contaminated() | self.bad) & ~self._unused

@@ -1,8 +1,7 @@
 """Samples in, frames out. The daemon, `evaluate` and training all drive these objects."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby, repeat
+from collections.abc import Iterator
 from typing import get_args
 
 import numpy as np
@@ -14,7 +13,6 @@ from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.data.samples import Samples, blocks
 from bci_online.decoding.features.base import LiveStage
 from bci_online.decoding.features.precomputed import PrecomputedStage
-from bci_online.decoding.features.projection import ProjectionStage
 from bci_online.decoding.features.registry import live_stage
 from bci_online.decoding.features.sensorimotor import SensorimotorStage
 from bci_online.decoding.frontend.alignment import Alignment
@@ -30,8 +28,6 @@ from bci_online.messages import ChannelState
 _STATES: tuple[ChannelState, ...] = get_args(ChannelState)
 #: However short the window, the signal's unit takes this long to settle.
 FIRST_FRAME_HOPS = 8
-#: Fewer hops than this are quicker one by one.
-_LEAST_BATCH_HOPS = 3
 
 
 class FrontEnd(ABC):
@@ -79,28 +75,14 @@ class FrontEnd(ABC):
 
     def frames(self, samples: Samples, stamps: np.ndarray) -> Iterator[Frame]:
         """Feed a chunk of any length, and stay at each frame until the next is wanted."""
-        return chain.from_iterable(self.batches(samples, stamps, lambda: False))
-
-    def batches(
-        self, samples: Samples, stamps: np.ndarray, may_run_ahead: Callable[[], bool]
-    ) -> Iterator[list[Frame]]:
-        """As `frames`, but several at a time while the caller has no `adopt` to put between them.
-
-        The front end is then at the last of them. Only that one can give `adapt` real work.
-        """
         for first, block in blocks(samples):
             at, times = 0, stamps[first : first + len(block)]
             while at < len(times):
-                before, stop = self.samples, at + self.needed
-                if may_run_ahead() and (batch := self._feed_hops(block[at:], times[at:])):
-                    yield batch
-                elif frame := self.feed(block[at:stop], times[at:stop]):
-                    yield [frame]
-                at += self.samples - before
-
-    def _feed_hops(self, samples: np.ndarray, stamps: np.ndarray) -> list[Frame]:
-        """The frames of some whole hops; or none, with nothing taken, if that would not do."""
-        return []
+                stop = at + self.needed
+                frame = self.feed(block[at:stop], times[at:stop])
+                if frame:
+                    yield frame
+                at = stop
 
 
 def fit_or_watch(
@@ -190,47 +172,10 @@ class SignalFrontEnd(FrontEnd):
             features = self._features() if not fault or self._is_taken(fault) else NO_FEATURES
         except PluginError as error:
             features, fault, self._plugin_problem = NO_FEATURES, Fault.PLUGIN, [str(error)]
-        return self._frame(self.samples, float(stamps[-1]), fault, features)
-
-    def _frame(self, sample: int, t: float, fault: Fault, features: np.ndarray) -> Frame:
+        t = float(stamps[-1])
         end = t + self._period_s
-        start = end - self._setup.window_samples * self._period_s
-        return Frame(sample, t, start, end, fault, features, self._missing)
-
-    def _feed_hops(self, samples: np.ndarray, stamps: np.ndarray) -> list[Frame]:
-        """Only steady signal goes this way. The start, gaps and wrong units are for `feed`."""
-        setup, ring = self._setup, self.preprocessor.ring
-        stages = [stage for stage in self._stages if isinstance(stage, ProjectionStage)]
-        is_under_way = self._filtered >= setup.window_samples and self._raw.hops >= FIRST_FRAME_HOPS
-        if not (is_under_way and self.preprocessor.scale == 1 and stages == self._stages):
-            return []
-        bounds = self._raw.bounds(setup.window_hops - self._valid_frames % setup.window_hops)
-        bounds = bounds[: bounds.searchsorted(len(stamps), "right")]
-        if bounds[0] or len(bounds) <= _LEAST_BATCH_HOPS:
-            return []
-        stamps = np.ascontiguousarray(stamps[: bounds[-1]], dtype=float)
-        if not self._gap_detector.take_if_steady(stamps, bounds):
-            return []
-        if self._alignment:
-            self._alignment.recentring.by_quadrature = True
-        raw = np.ascontiguousarray(samples[: bounds[-1]], dtype=float)
-        ends = ring.length + (ring.lag + bounds[1:]) // ring.step
-        signal, states = self.preprocessor.step_hops(raw, bounds)
-        self._raw.write_hops(raw, stamps, bounds)
-        counts, times = (self.samples + bounds[1:]).tolist(), stamps[bounds[1:] - 1].tolist()
-        self.samples, self._filtered = counts[-1], self._filtered + len(raw)
-        frames: list[Frame] = []
-        for _, group in groupby(states, lambda state: (state[0], id(state[1]))):
-            (fault, bad), *others = group
-            fault = fault or (Fault.NONE if self._alignment else Fault.NO_MODEL)
-            alike = slice(len(frames), len(frames) + 1 + len(others))
-            rows: Iterable[np.ndarray] = repeat(NO_FEATURES)
-            if not fault:
-                self._align(bad)
-                if stages:
-                    rows = np.hstack([s.sliding_features(signal, ends[alike]) for s in stages])
-            frames += map(self._frame, counts[alike], times[alike], repeat(fault), rows)
-        return frames
+        start = end - window * self._period_s
+        return Frame(self.samples, t, start, end, fault, features, self._missing)
 
     def adapt(self, frame: Frame) -> Centre | None:
         settings, alignment = self._config.recentring, self._alignment

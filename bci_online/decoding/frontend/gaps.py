@@ -51,34 +51,6 @@ class GapDetector:
             self.lost_samples += round(lost_s / self._period_s)
         return Fault.GAP if self._since < self.span else Fault.NONE
 
-    def take_if_steady(self, stamps: np.ndarray, bounds: np.ndarray) -> bool:
-        """Take the hops between these `bounds`, unless `check` would find fault with one."""
-        if self._since < self.span:
-            return False
-        state, lags_s = self._state.copy(), self._lags_s.copy()
-        if not _are_steady(stamps, bounds, self._period_s, self._samples, state, lags_s):
-            return False
-        self._state, self._lags_s = state, lags_s
-        self._samples, self._since = self._samples + len(stamps), self._since + len(bounds) - 1
-        return True
-
-
-@kernel
-def _are_steady(
-    stamps: np.ndarray,
-    bounds: np.ndarray,
-    period_s: float,
-    samples: int,
-    state: np.ndarray,
-    lags_s: np.ndarray,
-) -> bool:
-    for i in range(len(bounds) - 1):
-        hop, elapsed_s = stamps[bounds[i] : bounds[i + 1]], (samples + bounds[i]) * period_s
-        gaps, _ = _find_gaps(hop, period_s, elapsed_s < _LEARNING_S, state)
-        if gaps or _rate_is_wrong(hop, period_s, elapsed_s, lags_s):
-            return False
-    return True
-
 
 @kernel
 def _find_gaps(

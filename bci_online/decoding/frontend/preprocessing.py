@@ -59,18 +59,6 @@ class Preprocessor:
         self._clean_hops += not fault
         return fault
 
-    def step_hops(
-        self, raw: np.ndarray, bounds: np.ndarray
-    ) -> tuple[np.ndarray, list[tuple[Fault, np.ndarray]]]:
-        """`step` between each two `bounds`, with no gap, and once `scale` has settled on 1.
-
-        Returns the last window and all that is new; and each hop's fault and bad electrodes.
-        """
-        gate, match = self.gate, self._match
-        block, broken, clipped = gate.screen_hops(raw, bounds, match.columns, match.to_microvolts)
-        signal, power = self._bank.run_hops(block, bounds, self.ring, broken)
-        return signal, self.electrodes.track_hops(*gate.check_hops(power, broken, clipped))
-
     def _settle_unit(self) -> None:
         assert self._limits is not None
         scale = infer_scale(self.gate.powers, self._limits, self._clean_hops)

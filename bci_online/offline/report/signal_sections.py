@@ -3,7 +3,6 @@
 import functools
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -97,8 +96,7 @@ def _spatial_filter(keys: tuple[str, ...]) -> np.ndarray:
 def _watch(found: Survey, recording: Recording, inputs: ReportInputs) -> None:
     """Judge the electrodes as an uncalibrated daemon does."""
     front = open_front_end(FrontSpec(found.setup), recording.layout, inputs.config, recording.name)
-    batches = front.batches(recording.samples, recording.stamps, lambda: True)
-    for i, frame in enumerate(chain.from_iterable(batches), start=1):
+    for i, frame in enumerate(front.frames(recording.samples, recording.stamps), start=1):
         found.faults[frame.fault] += 1
         if i % _LOOK_EVERY_FRAMES == 0:
             found.bad_channels |= {k: v for k, v in front.channel_states().items() if v != "ok"}

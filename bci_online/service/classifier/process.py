@@ -18,7 +18,7 @@ from bci_online.io import recording_file
 from bci_online.io.config_file import state_folder
 from bci_online.io.lsl import library
 from bci_online.io.model_file import decode_model, load_model
-from bci_online.messages import Command, Status, Withheld
+from bci_online.messages import Command, Prob, Status, Withheld
 from bci_online.service.classifier.announcer import CueAnnouncer, SignalDecimator
 from bci_online.service.classifier.control import Control
 from bci_online.service.classifier.history import History
@@ -85,7 +85,7 @@ class ClassifierProcess:
         if setup["restarts"]:
             self._monitor.warnings.append(_RESTARTED)
         sockets = Sockets(config.security)
-        self._publisher = Publisher(sockets, config.output.publish, self._classes)
+        self._publisher = Publisher(sockets, config.output.publish)
         self._control = Control(sockets, config.output.control)
         self._mirror = LslMirror(config.output.lsl, self._classes) if config.output.lsl else None
         self._requests = Requests(self._session, self._monitor, self._recorder, self._now)
@@ -154,9 +154,15 @@ class ClassifierProcess:
 
     def _publish(self, frame: Frame, decision: Decision) -> None:
         decoder, recorder, classes = self._decoder, self._recorder, self._classes
-        model = decoder.model.id if decoder.model else None
-        text = self._publisher.publish_prob(frame.t, decision, model)
-        recorder.text(recording_file.PROB, frame.t, text)
+        prob = Prob(
+            t=frame.t,
+            valid=decision.valid,
+            p=dict(zip(classes, decision.p, strict=True)),
+            evidence=dict(zip(classes, decision.evidence, strict=True)),
+            model=decoder.model.id if decoder.model else None,
+            control=decision.control,
+        )
+        recorder.text(recording_file.PROB, frame.t, self._publisher.publish(prob))
         command = None
         if (fired := decision.command) is not None:
             command = Command(t=frame.t, command=classes[fired], confidence=decision.confidence)

@@ -130,7 +130,8 @@ class SelfPacedRule(Rule):
             accumulator.add(0.0, [0.0] * len(chance), step_s)
             return Decision(False, chance, self._evidence(), None, control=0.0)
 
-        score = detector.lda.model_.score(frame.features) / detector.control_sd
+        row = frame.features[-detector.lda.n_features_in_ :]
+        score = float(detector.lda.model_.scores(row)[0]) / detector.control_sd
         self._smoothed += (1 - math.exp(-step_s / SMOOTHING_S)) * (score - self._smoothed)
         baseline = self._baseline.value
         log_odds = detector.slope * (self._smoothed - baseline - detector.middle)
