@@ -8,9 +8,9 @@ import numpy as np
 from scipy import signal
 
 from bci_online.config import Config
-from bci_online.decoding.data.channels import eeg_columns
 from bci_online.decoding.evoked.selections import FlashTimeline
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.columns import eeg_columns
 from bci_online.io.config_file import load_config
 from bci_online.offline.files import read_all
 from bci_online.offline.metrics import evaluate

@@ -11,9 +11,9 @@ import numpy as np
 from bci_online.bridge.board import Board
 from bci_online.bridge.stamping import Stamped, Stamper
 from bci_online.config import Config
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError, Unavailable
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import configure, lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 

@@ -5,8 +5,8 @@ from collections import deque
 from typing import Any
 
 from bci_online.console.pages import item
-from bci_online.decoding.data.channels import channel_sites
 from bci_online.dsp.montage import flat_position
+from bci_online.frontend.channels import channel_sites
 from bci_online.messages import Status
 
 _MOST_POINTS = 3600

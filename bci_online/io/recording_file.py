@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Layout, Marker
+from bci_online.frontend.recording import Layout, Marker
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.atomic import remove_leftovers, write_atomically
 from bci_online.io.journal import JOURNAL_TYPE, Entry

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout, Marker
+from bci_online.frontend.recording import Layout, Marker
 
 PROB_TYPE, MODEL_TYPE = "bci-online/prob", "bci-online/model"
 _PER_CLASS = ("p", "evidence")

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 
 MAGIC = b"XDF:"
 FORMAT_FIELD = "bci_online_format"

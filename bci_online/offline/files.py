@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Recording
 from bci_online.decoding.online.trials import marker_meanings
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Recording
 from bci_online.io.readers import ReadOptions, open_recording
 
 

@@ -9,9 +9,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from bci_online import limits
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import END_MARKER
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Marker
 from bci_online.io.readers.joins import JOIN_MARKERS
 
 # GDF event codes, their OpenViBE names, PhysioNet's annotations, and plain words.

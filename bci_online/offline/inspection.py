@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.decoding.data.columns import describe_columns, doubts, eeg_columns
-from bci_online.decoding.data.recording import Recording
 from bci_online.decoding.online.trials import END_MARKER
+from bci_online.frontend.columns import describe_columns, doubts, eeg_columns
+from bci_online.frontend.recording import Recording
 
 _GAP_S = 0.1
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.evoked.metrics import EvokedScore
 from bci_online.decoding.online.trials import Trial, too_few_trials
 from bci_online.decoding.paradigms import paradigm_of
 from bci_online.decoding.scoring import CommandScore, confusion, score
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Fault
 from bci_online.messages import SelfTraining
 from bci_online.offline.playback import Playback
 from bci_online.offline.steps import DecodedFrame, Steps

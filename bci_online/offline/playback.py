@@ -9,9 +9,6 @@ from itertools import takewhile
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Fault, Frame
-from bci_online.decoding.data.recording import Progress, Recording
-from bci_online.decoding.data.samples import head
 from bci_online.decoding.frontend.frontend import FrontEnd, fit_or_watch, open_front_end
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import Decoder
@@ -21,6 +18,8 @@ from bci_online.decoding.training.refit import run_refit
 from bci_online.decoding.training.screening import reading_warnings
 from bci_online.decoding.training.starter import LISTEN_S, StarterBuilder
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.recording import Progress, Recording, head
 from bci_online.messages import RecalibrationOutcome
 from bci_online.offline.steps import Steps
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from bci_online.decoding.data.recording import Progress
 from bci_online.decoding.model import Model
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Progress
 from bci_online.io.journal import Entry
 from bci_online.io.model_file import load_model
 from bci_online.io.outcomes import FILE_NAME, DatedOutcome, read_outcomes

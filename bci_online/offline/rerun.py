@@ -9,12 +9,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
-from bci_online.decoding.data.recording import Marker, Recording
 from bci_online.decoding.frontend.frontend import FrontEnd, fit_or_watch, open_front_end
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.paradigms import open_decoder, open_timeline
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Marker, Recording
 from bci_online.io.journal import Entry
 from bci_online.io.readers import open_recording
 from bci_online.io.readers.xdf import journal_texts

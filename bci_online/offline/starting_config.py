@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.data.columns import describe_columns
-from bci_online.decoding.data.names import is_electrode
-from bci_online.decoding.data.recording import Layout, Marker, Recording
-from bci_online.decoding.data.triggers import trigger_columns
 from bci_online.decoding.online.trials import END_MARKER
 from bci_online.decoding.training.starter import StarterBuilder
 from bci_online.errors import BciError
+from bci_online.frontend.columns import describe_columns
+from bci_online.frontend.names import is_electrode
+from bci_online.frontend.recording import Layout, Marker, Recording
+from bci_online.frontend.triggers import trigger_columns
 from bci_online.io.config_file import (
     apply_override,
     check_config,

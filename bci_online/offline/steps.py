@@ -9,8 +9,8 @@ from typing import overload
 import numpy as np
 
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.online.trials import Trial
+from bci_online.frontend.frame import Fault
 
 #: A row of numbers. The probabilities and the evidence follow.
 _RUN, _TIME, _END, _FAULT, _VALID, _CONTROL, _P = range(7)

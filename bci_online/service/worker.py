@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout, Marker, Recording
 from bci_online.decoding.model import Model
 from bci_online.decoding.training.fit import fit_model
 from bci_online.decoding.training.refit import run_refit
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io.model_file import encode_model
 from bci_online.io.processes import lower_priority
 from bci_online.service.ipc.packets import Kind, Packet

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
 from bci_online.dsp.montage import position
+from bci_online.frontend.names import channel_key
 
 # The rhythmic sources, by the electrode above each: (mu or alpha, beta) in µV rms at rest.
 RHYTHMS_UV = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Marker, Recording
+from bci_online.frontend.recording import Marker, Recording
 from bci_online.simulate.scripts import LEFT_RIGHT, Player, Script, evoked_script, imagery_script
 from bci_online.simulate.user import SimulatedUser
 

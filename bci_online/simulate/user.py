@@ -12,10 +12,10 @@ from typing import get_args
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
-from bci_online.decoding.data.recording import Layout
 from bci_online.dsp.montage import standard_names
 from bci_online.errors import BciError, suggestion
+from bci_online.frontend.names import channel_key
+from bci_online.frontend.recording import Layout
 from bci_online.simulate import transients
 from bci_online.simulate.faults import DEFAULT_UV, Fault, FaultKind
 from bci_online.simulate.head import DRIFT, RHYTHMS_UV, TASKS, Head, per_source

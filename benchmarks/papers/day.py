@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.online.trials import ASK_MARKER, END_MARKER, Timeline
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.config_file import load_config
 from bci_online.simulate import SimulatedUser, imagery_recording
 from bci_online.simulate.recordings import idle_recording

@@ -4,7 +4,7 @@ import numpy as np
 import psutil
 import pytest
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import SignalOutlet
 from bci_online.simulate import SimulatedUser

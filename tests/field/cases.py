@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.offline.playback import play
 from bci_online.simulate import SimulatedUser, imagery_recording
 from tests.support.models import make_config, simulated_model

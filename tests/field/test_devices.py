@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.columns import eeg_columns
+from bci_online.frontend.columns import eeg_columns
 from bci_online.io.lsl.library import lsl
 from bci_online.io.readers import read_recording
 from tests.support.daemon import Daemon

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import pyxdf
 
-from bci_online.decoding.data.recording import Layout, Marker
+from bci_online.frontend.recording import Layout, Marker
 from bci_online.io.lsl.discovery import read_layout
 from bci_online.io.lsl.library import lsl
 from bci_online.io.readers import read_recording

@@ -8,7 +8,7 @@ import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.io import xdf_writer as xdf
 
 EEG = Layout.eeg(("C3", "C4"), 499.83)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bci_online.classifiers.registry import KINDS
-from bci_online.decoding.data.recording import Layout, Marker, Recording
 from bci_online.decoding.training.calibration import fit_collected
 from bci_online.decoding.training.fit import fit_model
 from bci_online.decoding.training.training_set import collect
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.offline.playback import play
 from bci_online.simulate import SimulatedUser, imagery_recording, imagery_script
 from tests.support.cache import shared

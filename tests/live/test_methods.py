@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from bci_online import BciError
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.config_file import load_config
 from bci_online.offline.files import read_all
 from bci_online.offline.metrics import evaluate

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout, Marker, Recording
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.offline.inspection import Channel, inspect_recording
 
 LAYOUT = Layout(100.0, ("C3", "hEOG", "Status"), ("EEG", "", "Trigger"), ("microvolts", "", ""))

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Layout, Marker
 from bci_online.decoding.training.fit import fit_model
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout, Marker
 from bci_online.io.config_file import load_config
 from bci_online.offline.files import read_all
 from bci_online.offline.starting_config import config_for_file, starting_config

@@ -1,6 +1,6 @@
 from bci_online.decoding.data.decision import Decision, Epoch
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.online.trials import Trial
+from bci_online.frontend.frame import Fault
 from bci_online.offline.steps import DecodedFrame, Steps
 
 

@@ -14,13 +14,13 @@ from sklearn.linear_model import LogisticRegression
 from bci_online import BciError
 from bci_online.classifiers import registry, state
 from bci_online.config import RecalibrationSettings
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.features.plugin import PluginStage
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.online.recalibration import Recalibration
 from bci_online.decoding.paradigms import open_timeline
 from bci_online.decoding.training.fit import fit_model
 from bci_online.errors import PluginError
+from bci_online.frontend.frame import Fault
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play

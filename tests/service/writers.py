@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.io.checkpoints import Checkpoints
 from bci_online.io.model_file import load_model, save_model
 from bci_online.io.recording_file import Batch, RecordingFile

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.io import xdf_writer as xdf
 
 _NOTE_BYTES = 128

@@ -7,19 +7,20 @@ import numpy as np
 
 from bci_online.config import Config, RecalibrationSettings
 from bci_online.decoding.data.decision import Decision, Epoch
-from bci_online.decoding.data.frame import Fault, Frame
 from bci_online.decoding.evoked.attention import any_button, next_prior
 from bci_online.decoding.evoked.choice import button_log_odds, choose, epoch_log_odds
 from bci_online.decoding.evoked.epochs import EpochBuffer
 from bci_online.decoding.evoked.features import balanced, is_clean
 from bci_online.decoding.evoked.memory import Kept, bounded, from_arrays
-from bci_online.decoding.evoked.selections import UNLABELLED, FlashTimeline, Selection, Stimulus
+from bci_online.decoding.evoked.selections import FlashTimeline, Selection, Stimulus
 from bci_online.decoding.evoked.self_training import SelfTrainer, remembering
 from bci_online.decoding.evoked.tally import Tally, buttons_of
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import LABEL_WAIT_S, Decoder
 from bci_online.decoding.online.recalibration import Recalibration, Refit
+from bci_online.decoding.online.trials import UNLABELLED
 from bci_online.errors import PluginError
+from bci_online.frontend.frame import Fault, Frame
 from bci_online.messages import RecalibrationOutcome
 
 #: A command that late markers or invalid signal hold up for longer would come as a surprise.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ
-from bci_online.decoding.data.frame import NOISE_FAULTS, Frame
 from bci_online.decoding.features.evoked import epoch_rate_hz, epoch_times_s
 from bci_online.decoding.frontend.parameters import Setup
+from bci_online.frontend.frame import NOISE_FAULTS, Frame
 
 #: A marker may be this late and still find its epoch.
 _KEPT_S = 12.0

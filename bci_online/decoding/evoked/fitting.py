@@ -10,7 +10,6 @@ import numpy as np
 
 from bci_online.classifiers.base.protocol import Classifier
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.evoked.choice import area_under_curve, choose
 from bci_online.decoding.evoked.epochs import EpochBuffer
 from bci_online.decoding.evoked.features import fit_whitening, is_clean, whitened
@@ -22,16 +21,18 @@ from bci_online.decoding.evoked.learning import (
     held_out_scores,
 )
 from bci_online.decoding.evoked.memory import of_calibration
-from bci_online.decoding.evoked.selections import UNLABELLED, FlashTimeline
+from bci_online.decoding.evoked.selections import FlashTimeline
 from bci_online.decoding.evoked.self_training import remembering
 from bci_online.decoding.features.evoked import epoch_times_s
 from bci_online.decoding.frontend.frontend import FrontEnd, open_front_end
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.decoding.model import Model
+from bci_online.decoding.online.trials import UNLABELLED
 from bci_online.decoding.training.classifier import new_classifier
 from bci_online.decoding.training.outcome import calibration_outcome, learned_details
 from bci_online.decoding.training.signal_statistics import signal_statistics
 from bci_online.decoding.training.training_set import counting, unused_channels
+from bci_online.frontend.recording import Progress, Recording
 
 
 def fit_evoked(recordings: Sequence[Recording], config: Config, progress: Progress) -> Model:

@@ -9,8 +9,8 @@ from bci_online.classifiers.base.folds import blocked_folds
 from bci_online.classifiers.base.protocol import Classifier, Hints
 from bci_online.decoding.evoked.choice import relative_scores
 from bci_online.decoding.evoked.features import select, selected
-from bci_online.decoding.evoked.selections import UNLABELLED
 from bci_online.decoding.frontend.parameters import Setup
+from bci_online.decoding.online.trials import UNLABELLED
 from bci_online.decoding.temperature import CANDIDATES, Temperature
 
 #: Makes an unfitted classifier for this many channels.

@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_online.decoding.evoked.features import Arrays
 from bci_online.decoding.evoked.learning import Epochs
-from bci_online.decoding.evoked.selections import UNLABELLED
+from bci_online.decoding.online.trials import UNLABELLED
 
 #: This many of the newest selections stay even without a label, since a better model may give one.
 RECENT = 20

@@ -10,8 +10,6 @@ from typing import ClassVar, NamedTuple
 
 from bci_online.config import Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Frame
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import (
     END,
     FIRST_TARGET,
@@ -22,6 +20,8 @@ from bci_online.decoding.online.trials import (
     count_trials,
     too_few_trials,
 )
+from bci_online.frontend.frame import Frame
+from bci_online.frontend.recording import Marker
 
 _LEAST_SELECTIONS = 4
 _MOST_FLASHES = 1000

@@ -33,8 +33,8 @@ from bci_online.decoding.evoked.memory import (
     from_arrays,
     to_arrays,
 )
-from bci_online.decoding.evoked.selections import UNLABELLED
 from bci_online.decoding.model import Model
+from bci_online.decoding.online.trials import UNLABELLED
 
 #: A refit gets this long, and a second more for each cube of this many values in an epoch.
 _REFIT_S, _VALUES_IN_A_SECOND = 2.0, 500

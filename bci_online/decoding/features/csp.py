@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
 from bci_online.decoding.features.base import Array, Segment, SignalStage, TrainingSet
 from bci_online.decoding.features.projection import ProjectionStage
 from bci_online.decoding.frontend.alignment import referencing
@@ -17,6 +16,7 @@ from bci_online.dsp.csp import csp, feature_count, matched, whitened
 from bci_online.dsp.matrices import shrunk, transformed
 from bci_online.dsp.montage import sites
 from bci_online.dsp.patterns import is_sensorimotor, plausible_patterns
+from bci_online.frontend.names import channel_key
 
 
 class CspStage(ProjectionStage, SignalStage):

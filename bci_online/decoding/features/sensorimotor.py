@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
 from bci_online.decoding.features.base import Segment
 from bci_online.decoding.features.projection import ProjectionStage
 from bci_online.decoding.frontend.alignment import whitening
 from bci_online.decoding.frontend.parameters import FrontSpec
 from bci_online.dsp.montage import sites
 from bci_online.dsp.sensorimotor import Sites
+from bci_online.frontend.names import channel_key
 
 
 def sites_of(spec: FrontSpec) -> Sites:

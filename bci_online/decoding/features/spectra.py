@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
 from bci_online.decoding.features.base import Array, Segment, SignalStage, TrainingSet
 from bci_online.decoding.frontend.alignment import Alignment
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.dsp.montage import laplacian
 from bci_online.dsp.ring import WindowRing
 from bci_online.dsp.spectra import relative, welch, welch_basis
+from bci_online.frontend.names import channel_key
 
 _BIN_HZ = 2.0
 #: As a share of the usual power in a bin. It keeps the logarithm of a silent electrode finite.

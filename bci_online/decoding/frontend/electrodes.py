@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bci_online.decoding.data.frame import Fault
 from bci_online.dsp.quality import HUM, NOISY, OK, track_faults
+from bci_online.frontend.frame import Fault
 
 _FAULTS = (Fault.NONE, Fault.NAN, Fault.FLAT, Fault.CLIPPED, Fault.ARTIFACT)
 _PATIENCE_HOPS = 6

@@ -7,22 +7,21 @@ from typing import get_args
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.data.columns import left_out
-from bci_online.decoding.data.frame import NO_FEATURES, NOISE_FAULTS, Fault, Frame
-from bci_online.decoding.data.recording import Layout
-from bci_online.decoding.data.samples import Samples, blocks
 from bci_online.decoding.features.base import LiveStage
 from bci_online.decoding.features.precomputed import PrecomputedStage
 from bci_online.decoding.features.registry import live_stage
 from bci_online.decoding.features.sensorimotor import SensorimotorStage
 from bci_online.decoding.frontend.alignment import Alignment
-from bci_online.decoding.frontend.gaps import GapDetector
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.decoding.frontend.preprocessing import SETTLING_HOPS, Preprocessor
 from bci_online.dsp.matrices import transposed
 from bci_online.dsp.recentring import Centre
 from bci_online.dsp.ring import HopRing
 from bci_online.errors import BciError, PluginError
+from bci_online.frontend.columns import left_out
+from bci_online.frontend.frame import NO_FEATURES, NOISE_FAULTS, Fault, Frame
+from bci_online.frontend.gaps import GapDetector
+from bci_online.frontend.recording import Layout, Samples, blocks
 from bci_online.messages import ChannelState
 
 _STATES: tuple[ChannelState, ...] = get_args(ChannelState)

@@ -10,12 +10,12 @@ import numpy as np
 
 from bci_online import limits
 from bci_online.config import FRAME_RATE_HZ, Config, FeatureSettings
-from bci_online.decoding.data.channels import Match, channel_key, choose_channels, match_channels
-from bci_online.decoding.data.names import column_number
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.frontend.artifact_limits import ArtifactLimits
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import BciError, suggestion
+from bci_online.frontend.channels import Match, choose_channels, match_channels
+from bci_online.frontend.names import channel_key, column_number
+from bci_online.frontend.recording import Layout
 
 _LOWEST_RATE_HZ = 2 * FRAME_RATE_HZ
 

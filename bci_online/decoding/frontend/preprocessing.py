@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from bci_online.decoding.data.channels import Match
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.frontend.artifact_limits import ArtifactLimits
 from bci_online.decoding.frontend.artifacts import LEVEL_HOPS, ArtifactGate, level_filters
 from bci_online.decoding.frontend.electrodes import Electrodes
@@ -12,6 +10,8 @@ from bci_online.decoding.frontend.unit import infer_scale
 from bci_online.dsp import design
 from bci_online.dsp.filterbank import FilterBank
 from bci_online.dsp.ring import WindowRing
+from bci_online.frontend.channels import Match
+from bci_online.frontend.frame import Fault
 
 #: After a restart, the filters get this long before a window counts.
 SETTLING_HOPS = 2

@@ -10,7 +10,6 @@ import numpy as np
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Fault, Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.paces.base import Rule
 from bci_online.decoding.online.paces.cued import CuedRule
@@ -22,6 +21,7 @@ from bci_online.decoding.online.trials import MOST_KEPT, SLACK_S, Timeline, Tria
 from bci_online.decoding.scoring import RunningScore
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import PluginError
+from bci_online.frontend.frame import Fault, Frame
 from bci_online.messages import RecalibrationOutcome
 
 #: Frames wait this long for their label. A cue that is less late changes nothing that is learned.

@@ -11,9 +11,9 @@ import numpy as np
 from bci_online.classifiers.linear.guards import WINDOW
 from bci_online.classifiers.linear.self_training import SelfTraining
 from bci_online.classifiers.linear.tracking import Samples
-from bci_online.decoding.data.frame import Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.trials import SLACK_S, Timeline, Trial
+from bci_online.frontend.frame import Frame
 
 
 @dataclass(slots=True)

@@ -10,10 +10,10 @@ from typing import ClassVar
 from bci_online import limits
 from bci_online.config import Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Frame
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Marker
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Frame
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Marker
 
 #: Ends a trial whatever the config says.
 END_MARKER = "bci-online/end"

@@ -5,9 +5,6 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 
 from bci_online.config import Config
-from bci_online.decoding.data.frame import Fault, Frame
-from bci_online.decoding.data.names import listed
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import (
     MOST_KEPT,
     SLACK_S,
@@ -16,6 +13,9 @@ from bci_online.decoding.online.trials import (
     count_trials,
     marker_meanings,
 )
+from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.names import listed
+from bci_online.frontend.recording import Marker
 
 #: A new model is fitted from the raw samples, with limits of its own, so these spoil nothing.
 _HARMLESS_TO_A_FIT = {Fault.NO_MODEL, Fault.STALE, Fault.ARTIFACT, Fault.SCALE, Fault.PLUGIN}

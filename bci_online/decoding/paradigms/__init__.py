@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.online.trials import Timeline
 from bci_online.decoding.paradigms.base import Paradigm
 from bci_online.decoding.paradigms.evoked import EVOKED
 from bci_online.decoding.paradigms.imagery import IMAGERY
+from bci_online.frontend.recording import Marker
 
 _PARADIGMS = {"imagery": IMAGERY, "evoked": EVOKED}
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.online.trials import Trial
 from bci_online.decoding.scoring import CommandScore
+from bci_online.frontend.recording import Progress, Recording
 
 END = {"phase": "end"}
 

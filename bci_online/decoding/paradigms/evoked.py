@@ -4,12 +4,12 @@ import random
 from collections.abc import Sequence
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.evoked.decoder import EvokedDecoder
 from bci_online.decoding.evoked.metrics import selection_metrics
 from bci_online.decoding.model import Model
 from bci_online.decoding.paradigms.base import END, Drawing, Paradigm, TrialPlan
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Progress, Recording
 from bci_online.schedule import flash_schedule, graz_schedule
 
 

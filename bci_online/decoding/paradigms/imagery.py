@@ -6,13 +6,13 @@ from operator import attrgetter
 
 from bci_online import schedule
 from bci_online.config import Config
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.online.trials import marker_meanings
 from bci_online.decoding.paradigms.base import Drawing, Paradigm, TrialPlan
 from bci_online.errors import BciError
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Progress, Recording
 from bci_online.schedule import Step
 
 _CUE_S = 1.25

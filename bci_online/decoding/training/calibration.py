@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.features.base import TrainingSet
 from bci_online.decoding.features.registry import window_stage
 from bci_online.decoding.features.sensorimotor import with_sensorimotor
@@ -15,6 +14,7 @@ from bci_online.decoding.training.cross_validation import cross_validate
 from bci_online.decoding.training.detector import fit_detector
 from bci_online.decoding.training.origin import origin_warnings
 from bci_online.decoding.training.training_set import collect
+from bci_online.frontend.recording import Progress, Recording
 from bci_online.messages import Forecast
 
 

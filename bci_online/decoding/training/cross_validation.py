@@ -15,7 +15,6 @@ from bci_online.classifiers.base.folds import blocked_folds
 from bci_online.classifiers.base.protocol import Classifier, Hints
 from bci_online.classifiers.linear.self_training import SelfTraining
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress
 from bci_online.decoding.features.base import Segment, TrainingSet, WindowStage
 from bci_online.decoding.model import Model
 from bci_online.decoding.temperature import Temperature
@@ -23,6 +22,7 @@ from bci_online.decoding.training.classifier import new_classifier
 from bci_online.decoding.training.outcome import FOLDS, calibration_outcome, learned_details
 from bci_online.decoding.training.prior import fit_prior
 from bci_online.decoding.training.rows import Rows, frame_rows, joined, rows_of
+from bci_online.frontend.recording import Progress
 
 
 class Fit(NamedTuple):

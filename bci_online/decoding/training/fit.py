@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.model import Model
 from bci_online.decoding.paradigms import open_timeline, paradigm_of
 from bci_online.decoding.training.classifier import new_classifier
 from bci_online.decoding.training.screening import screen
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Progress, Recording
 
 
 def fit_model(

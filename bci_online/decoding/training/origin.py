@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
 from bci_online.decoding.features.base import TrainingSet
 from bci_online.decoding.frontend.alignment import whitening
 from bci_online.decoding.temperature import centred_log
 from bci_online.dsp.matrices import transposed
 from bci_online.dsp.montage import sites
+from bci_online.frontend.names import channel_key
 
 _SUSPECTS = {
     "frontal": (r"(FP|AFP?|AFF|F|N)(Z|\d+H?)", "eye movements"),

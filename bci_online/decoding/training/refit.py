@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config import ClassifierSettings, Config, StarterSettings
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.features.base import TrainingSet
 from bci_online.decoding.features.csp import CspStage
 from bci_online.decoding.features.sensorimotor import with_sensorimotor
@@ -21,6 +20,7 @@ from bci_online.decoding.training.fit import fit_model
 from bci_online.decoding.training.rows import Rows, frame_rows
 from bci_online.decoding.training.training_set import collect_again
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Progress, Recording
 from bci_online.messages import Forecast
 
 #: Fewer new trials than this cannot say whether new filters are better.

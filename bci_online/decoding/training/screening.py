@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.data.columns import BAD, eeg_columns, retyped
-from bci_online.decoding.data.names import channel_key, find_column, listed
-from bci_online.decoding.data.recording import Recording
-from bci_online.decoding.data.samples import blocks
 from bci_online.decoding.online.trials import Timeline
 from bci_online.dsp.montage import are_sockets, sites
+from bci_online.frontend.columns import BAD, eeg_columns, retyped
+from bci_online.frontend.names import channel_key, find_column, listed
+from bci_online.frontend.recording import Recording, blocks
 
 #: Of each trial, this many samples of this many channels are compared with every other trial's.
 _SAMPLES, _CHANNELS = 64, 4

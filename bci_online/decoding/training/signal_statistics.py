@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.data.frame import Fault
-from bci_online.decoding.data.recording import Recording
 from bci_online.decoding.frontend.alignment import referencing
 from bci_online.decoding.frontend.artifact_limits import ArtifactLimits, unit_factor
 from bci_online.decoding.frontend.frontend import SignalFrontEnd
@@ -16,6 +14,8 @@ from bci_online.dsp.matrices import transformed, transposed
 from bci_online.dsp.quality import FAST, MAINS
 from bci_online.dsp.recentring import Centre, damped_mean
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Fault
+from bci_online.frontend.recording import Recording
 
 #: About this many windows, spread over all the recordings, stand for them.
 _WINDOWS = 600

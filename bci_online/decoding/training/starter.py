@@ -9,8 +9,6 @@ from bci_online.classifiers.base.protocol import Classifier
 from bci_online.classifiers.prior import PriorLDA
 from bci_online.config import Config, FeatureSettings
 from bci_online.decoding import physiology
-from bci_online.decoding.data.channels import channel_key
-from bci_online.decoding.data.recording import Layout, Recording
 from bci_online.decoding.features.base import Segment
 from bci_online.decoding.features.sensorimotor import sites_of, with_sensorimotor
 from bci_online.decoding.frontend.frontend import open_front_end
@@ -22,6 +20,8 @@ from bci_online.decoding.training.signal_statistics import signal_statistics
 from bci_online.dsp.montage import sites
 from bci_online.dsp.sensorimotor import Sites
 from bci_online.errors import BciError
+from bci_online.frontend.names import channel_key
+from bci_online.frontend.recording import Layout, Recording
 from bci_online.messages import CalibrationOutcome
 
 LISTEN_S = 10.0

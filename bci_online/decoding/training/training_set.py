@@ -9,8 +9,6 @@ from operator import attrgetter
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.data.frame import NOISE_FAULTS, Fault, Frame
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.features.base import Segment, Span, TrainingSet
 from bci_online.decoding.frontend.frontend import FrontEnd, SignalFrontEnd, open_front_end
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup
@@ -20,6 +18,8 @@ from bci_online.decoding.training.signal_statistics import signal_statistics
 from bci_online.dsp.quality import FAST
 from bci_online.dsp.recentring import Centre
 from bci_online.errors import BciError
+from bci_online.frontend.frame import NOISE_FAULTS, Fault, Frame
+from bci_online.frontend.recording import Progress, Recording
 
 #: Windows that overlap more than this tell a fit nothing new.
 _ROWS_PER_WINDOW = 4

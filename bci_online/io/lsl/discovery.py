@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import lsl, peer_delay_s
 
 _FORMATS = {1: "float32", 2: "float64", 3: "string", 4: "int32", 5: "int16", 6: "int8", 7: "int64"}

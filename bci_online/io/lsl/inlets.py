@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bci_online import limits
-from bci_online.decoding.data.markers import CodeColumn, marker_key
-from bci_online.decoding.data.recording import Marker
 from bci_online.errors import BciError
+from bci_online.frontend.markers import CodeColumn, marker_key
+from bci_online.frontend.recording import Marker
 from bci_online.io.lsl.discovery import StreamSummary, read_layout
 from bci_online.io.lsl.host_clock import HostClock, is_local
 from bci_online.io.lsl.library import lsl

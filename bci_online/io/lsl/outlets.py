@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import lsl
 
 _FORMATS = {

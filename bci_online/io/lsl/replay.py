@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Recording
-from bci_online.decoding.data.samples import BLOCK_VALUES
 from bci_online.errors import BciError
+from bci_online.frontend.recording import BLOCK_VALUES, Recording
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import SAMPLE_TYPES, MarkerOutlet, SignalOutlet
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.columns import identify
-from bci_online.decoding.data.recording import Recording
-from bci_online.decoding.data.triggers import TriggerReader, with_triggers
 from bci_online.errors import BciError, out_of_memory
+from bci_online.frontend.columns import identify
+from bci_online.frontend.recording import Recording
+from bci_online.frontend.triggers import TriggerReader, with_triggers
 from bci_online.io.readers.bids import with_sidecars
 from bci_online.io.readers.common import MAX_LABEL_CHARS, ReadOptions, check_size
 from bci_online.io.readers.delimited import read_sheet

@@ -7,11 +7,11 @@ from bisect import bisect_left
 from dataclasses import replace
 from pathlib import Path
 
-from bci_online.decoding.data.columns import BAD, retyped
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.names import find_column
-from bci_online.decoding.data.recording import Layout, Marker, Recording
 from bci_online.errors import BciError
+from bci_online.frontend.columns import BAD, retyped
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.names import find_column
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io.readers.common import MAX_TEXT_BYTES, ReadOptions
 from bci_online.io.text import read_text
 

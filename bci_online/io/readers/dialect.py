@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from bci_online.decoding.data.names import OTHER_UNIT
 from bci_online.errors import BciError
+from bci_online.frontend.names import OTHER_UNIT
 from bci_online.io.readers.common import MAX_COLUMNS, check_size
 
 LABEL_NAMES = {"label", "labels", "class", "classes"}

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.names import find_column
-from bci_online.decoding.data.recording import Layout, Marker, Recording
 from bci_online.decoding.online.trials import END_MARKER
 from bci_online.errors import BciError
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.names import find_column
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io.readers.common import MAX_TEXT_BYTES, TABLE_RATE_HZ, ReadOptions, check_size
 from bci_online.io.readers.delimited import Column, Sheet
 from bci_online.io.readers.dialect import LABEL_NAMES, is_comment

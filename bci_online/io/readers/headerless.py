@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.columns import eeg_columns, identify, retyped
-from bci_online.decoding.data.recording import Layout, Recording
-from bci_online.decoding.data.signatures import is_unix_time
 from bci_online.errors import BciError
+from bci_online.frontend.columns import eeg_columns, identify, retyped
+from bci_online.frontend.recording import Layout, Recording
+from bci_online.frontend.signatures import is_unix_time
 from bci_online.io.readers.common import ReadOptions
 from bci_online.io.readers.delimited import Sheet
 from bci_online.io.readers.openbci import packet_slots

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Marker, Recording
 from bci_online.decoding.online.trials import END_MARKER
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Marker, Recording
 
 #: As BrainVision, MNE and EEGLAB note a join.
 JOIN_MARKERS = {"new segment", "new segment/", "bad boundary", "edge boundary", "boundary"}

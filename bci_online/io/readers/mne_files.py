@@ -10,10 +10,10 @@ from warnings import WarningMessage
 
 import numpy as np
 
-from bci_online.decoding.data.columns import BAD
-from bci_online.decoding.data.recording import Layout, Marker, Recording
-from bci_online.decoding.data.triggers import find_triggers
 from bci_online.errors import BciError, missing_extra
+from bci_online.frontend.columns import BAD
+from bci_online.frontend.recording import Layout, Marker, Recording
+from bci_online.frontend.triggers import find_triggers
 from bci_online.io.readers.common import (
     ReadOptions,
     brief,

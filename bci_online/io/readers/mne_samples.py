@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.decoding.data.samples import BLOCK_VALUES, StoredSamples, block_spans
+from bci_online.frontend.recording import BLOCK_VALUES, StoredSamples, block_spans
 from bci_online.io.readers.common import check_size
 
 # The spread of scalp EEG is near 1e-5 V. Outside these bounds, the file's unit must be wrong.

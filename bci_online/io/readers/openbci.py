@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Layout, Recording
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout, Recording
 from bci_online.io.readers.common import ReadOptions, check_size
 from bci_online.io.readers.delimited import Column, Sheet
 from bci_online.io.readers.signal_csv import stated_rate

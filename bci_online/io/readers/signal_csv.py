@@ -8,19 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.names import (
-    OTHER_UNIT,
-    channel_key,
-    find_column,
-    is_electrode,
-    listed,
-)
-from bci_online.decoding.data.recording import Layout, Marker, Recording
-from bci_online.decoding.data.signatures import is_unix_time
-from bci_online.decoding.data.triggers import trigger_columns
 from bci_online.decoding.online.trials import END_MARKER
 from bci_online.errors import BciError
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.names import OTHER_UNIT, channel_key, find_column, is_electrode, listed
+from bci_online.frontend.recording import Layout, Marker, Recording
+from bci_online.frontend.signatures import is_unix_time
+from bci_online.frontend.triggers import trigger_columns
 from bci_online.io.readers.common import ReadOptions, check_size
 from bci_online.io.readers.delimited import MARKER_NAME, Column, Sheet
 from bci_online.io.readers.dialect import LABEL_NAMES

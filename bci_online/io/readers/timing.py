@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.frontend.stamps import nominal_rate
 from bci_online.errors import BciError
+from bci_online.frontend.stamps import nominal_rate
 from bci_online.io.readers.arrival_times import measured_rate, regular_stamps
 from bci_online.io.readers.common import is_rate
 from bci_online.io.readers.delimited import Column

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.decoding.data.markers import CodeColumn, marker_key, trigger_markers
-from bci_online.decoding.data.recording import Layout, Marker, Recording
-from bci_online.decoding.data.samples import block_spans, head
-from bci_online.decoding.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 from bci_online.errors import BciError, missing_extra
+from bci_online.frontend.markers import CodeColumn, marker_key, trigger_markers
+from bci_online.frontend.recording import Layout, Marker, Recording, block_spans, head
+from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 from bci_online.io.journal import JOURNAL_TYPE
 from bci_online.io.readers.common import (
     TABLE_RATE_HZ,

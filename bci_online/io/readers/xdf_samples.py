@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bci_online.decoding.data.samples import StoredSamples
 from bci_online.errors import BciError
+from bci_online.frontend.recording import StoredSamples
 from bci_online.io.readers.xdf_chunks import Stream, read_spans, row_ends
 
 

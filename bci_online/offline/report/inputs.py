@@ -7,8 +7,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Recording
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Recording
 from bci_online.io.journal import Entry
 from bci_online.io.readers import open_recording
 from bci_online.io.readers.formats import Format, detect_format

@@ -9,8 +9,9 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from bci_online.decoding.data.channels import channel_key, channel_sites
 from bci_online.dsp.montage import flat_position
+from bci_online.frontend.channels import channel_sites
+from bci_online.frontend.names import channel_key
 from bci_online.offline.report.drawing import GREY, HALF_IN, INK, PALE, WIDE_IN, as_url, short
 
 _LEAST_PLACED = 3

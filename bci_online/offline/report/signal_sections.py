@@ -7,9 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.data.channels import channel_key
-from bci_online.decoding.data.frame import Fault
-from bci_online.decoding.data.recording import Recording
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.decoding.online.trials import Trial
@@ -17,6 +14,9 @@ from bci_online.decoding.paradigms import open_timeline
 from bci_online.dsp.montage import laplacian
 from bci_online.dsp.r_squared import r_squared
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Fault
+from bci_online.frontend.names import channel_key
+from bci_online.frontend.recording import Recording
 from bci_online.offline.report import analysis, charts
 from bci_online.offline.report.inputs import ReportInputs
 from bci_online.offline.report.page import Picture, Section, Table

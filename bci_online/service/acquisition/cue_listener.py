@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
-from bci_online.decoding.data.markers import marker_key
-from bci_online.decoding.data.recording import Marker
-from bci_online.decoding.frontend.clock_sync import ClockSync
+from bci_online.frontend.clock_sync import ClockSync
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.recording import Marker
 from bci_online.io.lsl.discovery import Finder
 from bci_online.io.lsl.inlets import MarkerInlet, StreamLost
 from bci_online.io.lsl.library import lsl

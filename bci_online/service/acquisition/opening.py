@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.data.columns import identify
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.frontend.frontend import FIRST_FRAME_HOPS
-from bci_online.decoding.frontend.stamps import STUDY_S, SampleClock, look_odd, study
+from bci_online.frontend.columns import identify
+from bci_online.frontend.recording import Layout
+from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 
 #: No frame comes this early, so none is delayed.
 _HELD_S = (FIRST_FRAME_HOPS - 1) / FRAME_RATE_HZ

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bci_online.config import Config, FeatureSettings
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.frontend.artifact_limits import ArtifactLimits
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup, SignalSpec
 from bci_online.dsp.recentring import Centre
+from bci_online.frontend.recording import Layout
 from bci_online.service.runtime.footprint import hidden, release_freed_memory
 
 

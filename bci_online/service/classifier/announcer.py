@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bci_online.decoding.data.columns import eeg_columns
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.online.trials import UNLABELLED, Timeline, Trial
+from bci_online.frontend.columns import eeg_columns
+from bci_online.frontend.recording import Layout
 from bci_online.messages import Cue, Signal
 
 _DISPLAY_RATE_HZ = 64

@@ -2,12 +2,12 @@
 
 from bci_online import limits
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.recalibration import Refit
 from bci_online.decoding.online.trials import count_trials
 from bci_online.decoding.paradigms import open_timeline
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.refits import pack_refit

@@ -10,10 +10,10 @@ import zmq
 
 from bci_online.config import CommandSettings
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Fault, Frame
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.training.classifier import new_classifier
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.recording import Marker
 from bci_online.io import recording_file
 from bci_online.io.config_file import state_folder
 from bci_online.io.lsl import library

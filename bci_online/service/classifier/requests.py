@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bci_online.config import RecalibrationSettings
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import ASK_MARKER, END_MARKER
 from bci_online.errors import BciError, suggestion
+from bci_online.frontend.recording import Marker
 from bci_online.messages import Request
 from bci_online.service.classifier.control import Answer
 from bci_online.service.classifier.recorder import Recorder

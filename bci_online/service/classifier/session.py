@@ -15,12 +15,12 @@ from enum import Enum
 from typing import Literal, NamedTuple
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.trials import MOST_KEPT
 from bci_online.decoding.online.usable_trials import UsableTrials
 from bci_online.decoding.paradigms import open_decoder, open_timeline
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Marker
 from bci_online.io.journal import decoding_settings
 from bci_online.io.model_file import encode_model
 from bci_online.messages import AnyOp, Failure, Mode, Outcome

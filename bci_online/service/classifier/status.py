@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import get_args
 
-from bci_online.decoding.data.frame import RATE_TOLERANCE, Fault, Frame
+from bci_online.frontend.frame import RATE_TOLERANCE, Fault, Frame
 from bci_online.messages import (
     CommandState,
     Forecast,

@@ -6,11 +6,11 @@ from statistics import median
 from typing import Any
 
 from bci_online.config import Config
-from bci_online.decoding.data.frame import RATE_TOLERANCE, Fault
-from bci_online.decoding.data.names import listed
-from bci_online.decoding.frontend.gaps import JUMP_S
 from bci_online.decoding.model import Model
 from bci_online.errors import BciError
+from bci_online.frontend.frame import RATE_TOLERANCE, Fault
+from bci_online.frontend.gaps import JUMP_S
+from bci_online.frontend.names import listed
 from bci_online.io.lsl.discovery import list_streams
 from bci_online.io.lsl.inlets import StreamLost
 from bci_online.service.doctor.finding import Finding

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from bci_online.decoding.data.frame import Fault, Frame
-from bci_online.decoding.data.recording import Layout
 from bci_online.dsp.recentring import Centre
+from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.recording import Layout
 from bci_online.messages import ChannelState
 from bci_online.service.ipc.packets import Kind, Packet
 

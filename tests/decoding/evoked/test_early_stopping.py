@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.paradigms import open_decoder
+from bci_online.frontend.recording import Marker
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
 from tests.decoding.evoked.test_evoked import config, decisions, model, recording

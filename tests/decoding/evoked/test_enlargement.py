@@ -11,8 +11,8 @@ import pytest
 from bci_online import BciError
 from bci_online.decoding.evoked import attention, self_training
 from bci_online.decoding.evoked.memory import RECENT, Kept, bounded, from_arrays
-from bci_online.decoding.evoked.selections import UNLABELLED
 from bci_online.decoding.frontend.frontend import open_front_end
+from bci_online.decoding.online.trials import UNLABELLED
 from bci_online.decoding.paradigms import open_decoder
 from bci_online.decoding.training.fit import fit_model
 from bci_online.io.model_file import decode_model, encode_model

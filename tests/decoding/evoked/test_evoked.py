@@ -13,12 +13,12 @@ from sklearn.metrics import roc_auc_score
 from bci_online import BciError
 from bci_online.classifiers.registry import KINDS
 from bci_online.config import CommandSettings
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.evoked.choice import area_under_curve
 from bci_online.decoding.evoked.epochs import EpochBuffer
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.paradigms import open_decoder
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.config_file import load_config
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.files import read_all

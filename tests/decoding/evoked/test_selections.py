@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from bci_online.config import Config
-from bci_online.decoding.data.recording import Marker
-from bci_online.decoding.evoked.selections import UNLABELLED, FlashTimeline
+from bci_online.decoding.evoked.selections import FlashTimeline
+from bci_online.decoding.online.trials import UNLABELLED
+from bci_online.frontend.recording import Marker
 
 CUES = {
     "classes": {"a": "a", "b": "b"},

@@ -7,10 +7,10 @@ import pytest
 
 from bci_online.classifiers.state import dump
 from bci_online.config import RecalibrationSettings
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
 from bci_online.simulate import SimulatedUser, imagery_recording, record

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bci_online.classifiers.state import dump
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play

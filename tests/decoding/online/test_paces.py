@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.decoder import Decoder
 from bci_online.decoding.online.trials import ASK_MARKER, END_MARKER
 from bci_online.decoding.temperature import variance_ratio
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import load_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online import BciError
-from bci_online.decoding.data.frame import Fault, Frame
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import Timeline
+from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.recording import Marker
 from tests.support.models import make_config
 
 CONFIG = make_config()

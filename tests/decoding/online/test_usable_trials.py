@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.frontend.frontend import fit_or_watch, open_front_end
 from bci_online.decoding.online.trials import Timeline
 from bci_online.decoding.online.usable_trials import UsableTrials
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.simulate import SimulatedUser, imagery_recording
 from tests.support.models import make_config
 

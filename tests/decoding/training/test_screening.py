@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.data.columns import BAD, retyped
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.online.trials import Timeline
 from bci_online.decoding.training.fit import fit_model
 from bci_online.decoding.training.screening import screen
+from bci_online.frontend.columns import BAD, retyped
+from bci_online.frontend.recording import Layout
 from bci_online.offline.playback import play
 from bci_online.simulate import SimulatedUser, imagery_recording
 from tests.support.models import make_config, simulated_model

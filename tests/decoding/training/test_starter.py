@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bci_online import BciError
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.physiology import task_of
 from bci_online.decoding.training.fit import fit_model
+from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.io.readers import read_recording
 from bci_online.offline.metrics import evaluate

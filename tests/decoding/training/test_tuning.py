@@ -8,9 +8,9 @@ import pytest
 from scipy import signal
 
 from bci_online import BciError
-from bci_online.decoding.data.recording import Layout
 from bci_online.decoding.training.fit import fit_model
 from bci_online.decoding.training.tuning.channels import removal_losses, removal_order
+from bci_online.frontend.recording import Layout
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play

@@ -1,7 +1,7 @@
 import pytest
 
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.discovery import Finder, list_streams, read_layout
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet

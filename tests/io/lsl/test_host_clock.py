@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bci_online.decoding.frontend.gaps import GapDetector
+from bci_online.frontend.gaps import GapDetector
 from bci_online.io.lsl.host_clock import HostClock
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl import inlets
 from bci_online.io.lsl.discovery import Finder
 from bci_online.io.lsl.host_clock import is_local

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.discovery import read_layout
 from bci_online.io.lsl.outlets import SAMPLE_TYPES, MarkerOutlet, SignalOutlet
 from tests.support.streams import Reader, unique

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Layout, Marker, Recording
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io.lsl import outlets
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.replay import replay

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.frontend.stamps import nominal_rate
+from bci_online.frontend.stamps import nominal_rate
 from bci_online.io.readers.arrival_times import measured_rate, regular_stamps
 
 

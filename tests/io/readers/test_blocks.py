@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 import pyxdf
 
-from bci_online.decoding.data import samples as stored
-from bci_online.decoding.data.recording import Layout, Marker, Recording
-from bci_online.decoding.data.samples import blocks, head
 from bci_online.errors import BciError
+from bci_online.frontend import recording as stored
+from bci_online.frontend.recording import Layout, Marker, Recording, blocks, head
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.readers import open_recording, xdf_chunks
 from tests.support.long_files import write_edf, write_xdf

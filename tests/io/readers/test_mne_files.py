@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from bci_online.decoding.data.columns import eeg_columns
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import END_MARKER
 from bci_online.errors import BciError
+from bci_online.frontend.columns import eeg_columns
+from bci_online.frontend.recording import Marker
 from bci_online.io.readers import ReadOptions, read_recording
 
 RATE_HZ = 100

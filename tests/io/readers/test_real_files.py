@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import pyxdf
 
-from bci_online.decoding.data.columns import eeg_columns
 from bci_online.errors import BciError
+from bci_online.frontend.columns import eeg_columns
 from bci_online.io.readers import ReadOptions, read_recording
 
 # Samples, rate, and some of the markers with their counts.

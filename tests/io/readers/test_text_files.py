@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_online.decoding.data.columns import eeg_columns
-from bci_online.decoding.data.recording import Marker
 from bci_online.decoding.online.trials import END_MARKER
 from bci_online.errors import BciError
+from bci_online.frontend.columns import eeg_columns
+from bci_online.frontend.recording import Marker
 from bci_online.io.readers import ReadOptions, read_recording
 
 X = np.random.default_rng(0).normal(0, 30, (300, 4)).round(3)

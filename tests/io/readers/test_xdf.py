@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_online.decoding.data.recording import Layout, Marker
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout, Marker
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.readers import ReadOptions, read_recording
 from bci_online.io.readers.xdf import read_journal

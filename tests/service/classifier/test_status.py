@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bci_online.decoding.data.frame import NO_FEATURES, Fault, Frame
+from bci_online.frontend.frame import NO_FEATURES, Fault, Frame
 from bci_online.service.classifier.history import History
 from bci_online.service.classifier.recorder import Recorder
 from bci_online.service.classifier.session import Session

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 from bci_online.config import Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.trials import Timeline
+from bci_online.frontend.frame import Frame
 
 #: After a longer break between two frames, earlier evidence counts for nothing.
 LONGEST_BREAK_S = 1.0

@@ -9,11 +9,11 @@ from itertools import islice
 
 from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Fault, Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.paces.base import Rule
 from bci_online.decoding.online.trials import MOST_KEPT, SLACK_S, Timeline, Trial
 from bci_online.decoding.temperature import LEAST_PROBABILITY, variance_ratio
+from bci_online.frontend.frame import Fault, Frame
 
 #: An answer that comes longer after its trial's end would be a surprise.
 _LATEST_S = 0.5

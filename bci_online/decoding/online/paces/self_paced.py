@@ -12,13 +12,13 @@ import numpy as np
 
 from bci_online.config import Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Frame
 from bci_online.decoding.detector import BASELINE_QUANTILE, BASELINE_SDS, LEAST_P, SMOOTHING_S
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.paces.base import LONGEST_BREAK_S, Rule
 from bci_online.decoding.online.paces.cued import softmax
 from bci_online.decoding.online.trials import Timeline
 from bci_online.decoding.temperature import variance_ratio
+from bci_online.frontend.frame import Frame
 
 # A model's thresholds were set with these three, and so they are no settings.
 _TIME_CONSTANT_S = 1.5

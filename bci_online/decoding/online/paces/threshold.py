@@ -4,11 +4,11 @@ import math
 
 from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.data.frame import Frame
 from bci_online.decoding.model import Model
 from bci_online.decoding.online.evidence import Evidence
 from bci_online.decoding.online.paces.base import LONGEST_BREAK_S, Rule
 from bci_online.decoding.online.trials import Timeline, Trial
+from bci_online.frontend.frame import Frame
 
 
 class ThresholdRule(Rule):

@@ -14,8 +14,6 @@ import numpy as np
 from pydantic import JsonValue
 
 from bci_online.config import Config, FeatureSettings
-from bci_online.decoding.data.channels import channel_key
-from bci_online.decoding.data.recording import Progress, Recording
 from bci_online.decoding.features.base import TrainingSet
 from bci_online.decoding.frontend.parameters import Setup
 from bci_online.decoding.model import Model
@@ -30,6 +28,8 @@ from bci_online.decoding.training.training_set import collect
 from bci_online.decoding.training.tuning.search import search
 from bci_online.decoding.training.tuning.spectrograms import BIN_HZ, STEP_S, Spectrograms
 from bci_online.errors import BciError
+from bci_online.frontend.names import channel_key
+from bci_online.frontend.recording import Progress, Recording
 
 _SEARCHED_HZ = (4.0, 40.0)
 #: Each of the two cross-validations holds out a quarter.

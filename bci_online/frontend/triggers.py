@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.data import names
-from bci_online.decoding.data.columns import describe_columns, retyped
-from bci_online.decoding.data.markers import trigger_markers
-from bci_online.decoding.data.recording import Layout, Marker
-from bci_online.decoding.data.samples import Samples
 from bci_online.errors import BciError
+from bci_online.frontend import names
+from bci_online.frontend.columns import describe_columns, retyped
+from bci_online.frontend.markers import trigger_markers
+from bci_online.frontend.recording import Layout, Marker, Samples
 
 #: A column that takes a new code more often than this, after the first few, is an analog signal.
 _MOST_ONSETS_PER_SAMPLE, _SPARE_ONSETS = 0.25, 20

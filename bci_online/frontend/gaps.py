@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ
-from bci_online.decoding.data.frame import RATE_TOLERANCE, Fault
 from bci_online.dsp.jit import kernel
+from bci_online.frontend.frame import RATE_TOLERANCE, Fault
 
 #: No jitter explains a step of this size.
 JUMP_S = 0.25

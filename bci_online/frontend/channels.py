@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.decoding.data.columns import BAD, doubts, eeg_columns, is_inferred, left_out
-from bci_online.decoding.data.names import (
+from bci_online.dsp.montage import sites
+from bci_online.errors import BciError
+from bci_online.frontend.columns import BAD, doubts, eeg_columns, is_inferred, left_out
+from bci_online.frontend.names import (
     channel_key,
     column_number,
     find_column,
     listed,
     microvolts_per,
 )
-from bci_online.decoding.data.recording import Layout
-from bci_online.dsp.montage import sites
-from bci_online.errors import BciError
+from bci_online.frontend.recording import Layout
 
 __all__ = ["Match", "channel_key", "channel_sites", "choose_channels", "match_channels"]
 

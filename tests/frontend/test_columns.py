@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.columns import describe_columns, doubts, eeg_columns, identify
-from bci_online.decoding.data.recording import Layout
+from bci_online.frontend.columns import describe_columns, doubts, eeg_columns, identify
+from bci_online.frontend.recording import Layout
 from bci_online.simulate import SimulatedUser
 
 N, RNG = 109, np.random.default_rng(0)

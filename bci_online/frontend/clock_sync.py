@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bci_online.decoding.frontend.gaps import JUMP_S
+from bci_online.frontend.gaps import JUMP_S
 
 #: A new stream whose stamps are this far from the local clock is on a clock of its own.
 _FOREIGN_S = 30.0

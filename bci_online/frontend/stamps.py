@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.decoding.frontend.gaps import JUMP_S
+from bci_online.frontend.gaps import JUMP_S
 
 #: Enough to hold the ends of three bursts of a second each.
 STUDY_S = 3.2

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.frontend.clock_sync import ClockSync
-from bci_online.decoding.frontend.gaps import GapDetector
+from bci_online.frontend.clock_sync import ClockSync
+from bci_online.frontend.gaps import GapDetector
 
 UNIX_S, START, DELAY_S = 1.7e9, 5000.0, 0.002
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from bci_online.classifiers.state import dump
-from bci_online.decoding.data.frame import Fault
 from bci_online.decoding.frontend.electrodes import Electrodes
 from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.training.fit import fit_model
 from bci_online.dsp import quality
+from bci_online.frontend.frame import Fault
 from bci_online.offline.playback import play
 from bci_online.simulate import SimulatedUser, imagery_recording
 from tests.field.cases import RATE_HZ, changed, decode, usual

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.frame import Fault
-from bci_online.decoding.frontend.gaps import GapDetector
+from bci_online.frontend.frame import Fault
+from bci_online.frontend.gaps import GapDetector
 
 RATE_HZ, HOP, SPAN = 256, 16, 18
 

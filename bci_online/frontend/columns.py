@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.decoding.data import names
-from bci_online.decoding.data.recording import Layout
-from bci_online.decoding.data.samples import Samples
-from bci_online.decoding.data.signatures import Finding, judge_signal, known_device
 from bci_online.dsp.montage import are_sockets
+from bci_online.frontend import names
+from bci_online.frontend.recording import Layout, Samples
+from bci_online.frontend.signatures import Finding, judge_signal, known_device
 
 #: The type of an electrode that its file marks as bad.
 BAD = "EEG (bad)"

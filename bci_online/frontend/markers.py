@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from bci_online.decoding.data.recording import Marker
+from bci_online.frontend.recording import Marker
 
 _CODE_LABEL = re.compile(r"value|code|marker|event|label|class|trig|cue", re.I)
 _OTHER_LABEL = re.compile(r"time|stamp|index|count|duration|onset|latency", re.I)

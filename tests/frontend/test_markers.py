@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_online.decoding.data.markers import CodeColumn, marker_key, trigger_markers
-from bci_online.decoding.data.recording import Marker
+from bci_online.frontend.markers import CodeColumn, marker_key, trigger_markers
+from bci_online.frontend.recording import Marker
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.frontend.gaps import GapDetector
-from bci_online.decoding.frontend.stamps import STUDY_S, SampleClock, look_odd, study
+from bci_online.frontend.gaps import GapDetector
+from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 
 RATE_HZ, STUDIED = 250, round(STUDY_S * 250)
 

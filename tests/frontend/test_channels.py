@@ -1,9 +1,10 @@
 import pytest
 
-from bci_online.decoding.data.channels import channel_key, choose_channels, match_channels
-from bci_online.decoding.data.columns import BAD, eeg_columns
-from bci_online.decoding.data.recording import Layout
 from bci_online.errors import BciError
+from bci_online.frontend.channels import choose_channels, match_channels
+from bci_online.frontend.columns import BAD, eeg_columns
+from bci_online.frontend.names import channel_key
+from bci_online.frontend.recording import Layout
 
 
 def layout(*labels, types=None, units=None):

@@ -1,10 +1,44 @@
-"""A recording's samples: an array, or a stand-in for one that fetches them block by block."""
+"""A stretch of signal with its markers, whichever file or stream it came from."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+
+#: A function that is told how much of a long piece of work is done, from 0 to 1.
+Progress = Callable[[float], None]
+
+
+class Marker(NamedTuple):
+    """An event that a cue program or a trigger channel reported, at the time `t`."""
+
+    t: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a source says about its columns. Any label, type or unit may be empty."""
+
+    rate_hz: float
+    labels: tuple[str, ...]
+    types: tuple[str, ...]
+    units: tuple[str, ...]
+    #: Our own reasons for the types, if any. A note on an EEG column is a doubt about it.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    #: All that an LSL stream says of itself, for its recording.
+    source_xml: str = field(default="", compare=False, repr=False, kw_only=True)
+
+    def note(self, column: int) -> str:
+        """Why we gave this column its type, or an empty string."""
+        return self.notes[column] if column < len(self.notes) else ""
+
+    @classmethod
+    def eeg(cls, labels: tuple[str, ...], rate_hz: float) -> "Layout":
+        """Nothing but EEG channels, in microvolts."""
+        return cls(rate_hz, labels, ("EEG",) * len(labels), ("microvolts",) * len(labels))
+
 
 #: A block stays in the processor's cache. Transposing a power of two would be slow.
 BLOCK_VALUES = 250_000
@@ -38,7 +72,7 @@ class StoredSamples:
         return out
 
 
-#: (n, columns)
+#: A recording's samples, (n, columns): an array, or a stand-in that fetches them block by block.
 Samples: TypeAlias = np.ndarray | StoredSamples
 
 
@@ -58,3 +92,20 @@ def head(samples: Samples, rows: int) -> Samples:
     if isinstance(samples, np.ndarray):
         return samples[:rows]
     return replace(samples, shape=(min(rows, len(samples)), samples.shape[1]))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`samples` is (n, columns) in the layout's units; `stamps` is (n,), in seconds.
+
+    Stamps and markers share one clock, whose origin is arbitrary. A table of ready-made features
+    is a recording too: one row per frame, with a marker wherever its label changes.
+    """
+
+    name: str
+    layout: Layout
+    samples: Samples
+    stamps: np.ndarray
+    markers: tuple[Marker, ...]
+    #: What its user should know about how it was read.
+    warnings: tuple[str, ...] = ()

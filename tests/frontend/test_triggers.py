@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.data.recording import Layout
-from bci_online.decoding.data.triggers import TriggerReader, trigger_columns
+from bci_online.frontend.recording import Layout
+from bci_online.frontend.triggers import TriggerReader, trigger_columns
 
 PULSES = np.zeros(400)
 PULSES[100:110], PULSES[300:310] = 1, 2
