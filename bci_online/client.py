@@ -13,7 +13,8 @@ import zmq
 import zmq.asyncio
 from zmq.auth import load_certificate
 
-from bci_online.config import CONTROL, PUBLISH, Config
+from bci_online.config import Config
+from bci_online.config.sections import CONTROL, PUBLISH
 from bci_online.errors import BciError, DaemonSilent, suggestion
 from bci_online.messages import TOPICS, Message, Status
 

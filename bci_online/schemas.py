@@ -8,9 +8,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pydantic import create_model
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from bci_online.config import Config
+from bci_online.config.features import all_feature_keys
 from bci_online.messages import TOPICS, Request
 
 
@@ -47,7 +49,9 @@ def schema_files() -> dict[str, str]:
         for topic, message in TOPICS.items()
     }
     schemas["request"] = Request.model_json_schema(schema_generator=_Accepted)
-    schemas["config"] = Config.model_json_schema(schema_generator=_Accepted)
+    features = all_feature_keys()
+    config = create_model("Config", __base__=Config, features=(features, features()))
+    schemas["config"] = config.model_json_schema(schema_generator=_Accepted)
     return {f"{name}.json": json.dumps(schema, indent=2) + "\n" for name, schema in schemas.items()}
 
 

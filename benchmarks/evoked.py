@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.evoked.memory import Kept, from_arrays
-from bci_online.decoding.evoked.self_training import enlarged
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, evoked_recording
+from bci_online.paradigms.evoked.memory import KeptSelection, Memory
+from bci_online.paradigms.evoked.self_training import Enlargement
+from bci_online.paradigms.evoked.simulation import evoked_recording
+from bci_online.simulate import SimulatedUser
 from benchmarks import p300
 from benchmarks.papers.tables import markdown
 from benchmarks.targets import verdicts
@@ -69,7 +70,7 @@ def early_stopping(people):
                 played = person.played(train, use, person.config(kind, commands={"pace": pace}))
                 asked += len(played.trials)
                 answers += [
-                    (s.decision.p[fired], fired == s.during.label, s.end - s.during.cue_t)
+                    (s.decision.p[fired], fired == s.during.target, s.end - s.during.cue_t)
                     for s in played.steps
                     if (fired := s.decision.command) is not None
                 ]
@@ -159,9 +160,10 @@ def refits():
         calibration = simulated(1, 1, 24, channels)
         for kind in SELF_TRAINING:
             model = fit_model([calibration], simulated_config(5, kind))
-            new = [Kept(kept.values, kept.buttons) for kept in from_arrays(model.front.stage)]
-            model, begun = enlarged(model, 3 * new)[0], time.process_time()
-            enlarged(model, new[:1])
+            new = [KeptSelection(kept.epochs, kept.lit) for kept in model.memory.selections]
+            model = Enlargement(model, Memory(3 * new)).run((), None, None).model
+            begun = time.process_time()
+            Enlargement(model, Memory(new[:1])).run((), None, None)
             rows[f"`{kind}`"].append(time.process_time() - begun)
     print(markdown("CPU seconds of a refit, by channels", (8, 16, 64), rows, digits=2))
 

@@ -10,8 +10,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from bci_online.classifiers.registry import KINDS
 from bci_online.config import Config
-from bci_online.decoding.training.fit import fit_model
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.core.training.calibration import fit_model
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from benchmarks.targets import verdicts
 
 CLASSES = {name: name for name in ("left", "right", "feet", "tongue")}

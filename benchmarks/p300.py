@@ -8,13 +8,13 @@ import numpy as np
 from scipy import signal
 
 from bci_online.config import Config
-from bci_online.decoding.evoked.selections import FlashTimeline
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.frontend.columns import eeg_columns
 from bci_online.io.config_file import load_config
 from bci_online.offline.files import read_all
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
+from bci_online.paradigms.evoked.selections import FlashTimeline
 
 _BUTTONS = [str(number) for number in range(1, 9)]
 _UNICORN_CUES = {
@@ -120,5 +120,5 @@ def _epochs(runs, config):
             for flash in selection.flashes:
                 if (at := np.searchsorted(run.stamps, flash.t)) + length <= len(filtered):
                     epochs.append(filtered[at : at + length].T)
-                    attended.append(flash.button == selection.label)
+                    attended.append(flash.button == selection.target)
     return np.array(epochs), np.array(attended)

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.config_file import load_config
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from benchmarks.decoding.protocol import cell, data_sets, ours, playback
 from benchmarks.papers.tables import markdown
 from benchmarks.targets import verdicts

@@ -7,7 +7,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bci_online.classifiers import BLDA, LDA, ZLDA, RandomElectrodeEnsemble, UnbiasedLDA
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 
 recording = imagery_recording(SimulatedUser(channels=16, skill=0.6), trials_per_class=40)
 band = butter(4, (8, 30), "bandpass", fs=recording.layout.rate_hz, output="sos")

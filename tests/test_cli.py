@@ -8,7 +8,8 @@ from contextlib import ExitStack
 import mne
 import pytest
 
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import COMMAND, Daemon, cli, toml
 from tests.support.models import CUES, simulated_model
 from tests.support.waiting import wait_for

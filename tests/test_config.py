@@ -4,9 +4,11 @@ from pathlib import Path
 import pytest
 
 from bci_online import BciError
-from bci_online.config import Config, Section
-from bci_online.decoding.online.trials import Timeline
-from bci_online.decoding.training.classifier import new_classifier
+from bci_online.config import Config
+from bci_online.config.sections import Section
+from bci_online.config.whole import section_types
+from bci_online.core.model import new_classifier
+from bci_online.core.timeline import Timeline
 from bci_online.io.config_file import load_config
 from bci_online.io.model_file import load_model
 
@@ -73,11 +75,20 @@ def test_every_shipped_config_works(example):
 
 def test_the_manual_lists_every_key_and_no_other():
     page = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
-    for name, field in Config.model_fields.items():
-        assert issubclass(field.annotation, Section)
+    for name, section_type in section_types().items():
+        assert issubclass(section_type, Section)
         section = page.split(f"## [{name}]\n")[1].split("\n## ")[0]
         listed = set(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE))
-        assert listed == set(field.annotation.model_fields), name
+        assert listed == set(section_type.model_fields), name
+
+
+def test_a_key_of_another_kind_is_accepted_only_at_a_value_that_was_ever_its_default(path):
+    assert load_config(path, ["features.reject=4.0", "features.significance=0.5"]) == load_config(
+        path
+    )
+    assert load_config(path, ["features.kind=evoked", "features.filters=8"]).features.reject == 100
+    with pytest.raises(BciError, match="reject has no effect with kind = 'csp'"):
+        load_config(path, ["features.reject=5"])
 
 
 def test_evidence_keys_that_a_pace_makes_idle_are_named(path):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_online.config import BoardSettings
+from bci_online.config.sections import BoardSettings
 from bci_online.errors import BciError, Unavailable, missing_extra, suggestion
 
 _PARAMETERS = (

@@ -33,7 +33,7 @@ def dump(classifier: Classifier) -> dict[str, np.ndarray]:
 
 def restore(arrays: Mapping[str, np.ndarray]) -> Classifier:
     """The inverse of `dump`. Raises ValueError if anything is missing, non-finite or ill-shaped."""
-    stored = Reader(arrays)
+    stored = Reader(arrays, owner="The stored classifier's")
     if (version := stored.whole("version", least=1)) > VERSION:
         raise stored.damaged("version", f"is {version}; upgrade bci-online to read it")
     kind = stored.text("kind")

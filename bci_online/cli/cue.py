@@ -1,7 +1,9 @@
 """Show a cue schedule in the terminal."""
 
 import sys
+import time
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,7 +16,8 @@ from bci_online.errors import BciError, DaemonSilent
 if TYPE_CHECKING:
     from bci_online.client import Client
     from bci_online.config import Config
-    from bci_online.schedule import Step
+    from bci_online.core.paradigm import TrialPlan
+    from bci_online.io.lsl.outlets import MarkerOutlet
 
 _ARROWS = {"left": "◀◀◀", "right": "▶▶▶", "hands": "▲▲▲", "tongue": "▲▲▲", "feet": "▼▼▼"}
 _LISTENER_S = 3.0
@@ -33,14 +36,12 @@ def cue(
     overrides: Overrides = None,
 ) -> None:
     """Run a balanced, shuffled Graz schedule, and send its markers over LSL."""
-    from bci_online.decoding.paradigms import paradigm_of
-    from bci_online.decoding.paradigms.imagery import schedule_for
-    from bci_online.io.lsl.cue_runner import run_schedule
+    from bci_online.core.paradigm import plan_run
     from bci_online.io.lsl.outlets import MarkerOutlet
-    from bci_online.schedule import with_idle_block
 
     settings = load_for_lsl(config, overrides)
-    if paradigm_of(settings).flashes:
+    plans = plan_run(settings, trials or settings.schedule.trials_per_class, seed=seed)
+    if any(drawing.is_stimulus for drawing in plans[0]):
         raise BciError(
             "This config is for flashing buttons, which a terminal cannot time. The console's "
             "participant view shows these stimuli: run `bci-online console` with this config."
@@ -50,17 +51,19 @@ def cue(
     if settings.cues.stream is None:
         raise BciError('The daemon would not hear the cues. Under [cues], add: stream = "Cues"')
     op = "calibrate" if calibrate else "recalibrate" if recalibrate else None
-    steps = schedule_for(settings, trials, seed)
     with MarkerOutlet(settings.cues.stream) as outlet, connect(settings, topics=()) as client:
         if not outlet.wait_for_consumer(_LISTENER_S):
             note("Nothing listens to the cues yet. Is the daemon running, with this config?")
         if op:
             client.control(op)
-        steps = with_idle_block(steps, _idle_s(settings, client))
+        idle_s = _idle_s(settings, client)
         try:
-            for step in run_schedule(steps, settings, outlet):
-                _show(step, steps[-1].trial + 1)
-                if op and step.phase == "rest" and client.status().mode == "running":
+            if idle_s:
+                _show("idle", "", f"1/{len(plans)}")
+                time.sleep(idle_s)
+            for number, plan in enumerate(plans, start=1):
+                _present(plan, outlet, f"{number}/{len(plans)}")
+                if op and client.status().mode == "running":
                     break  # It has stopped by itself.
         except KeyboardInterrupt:
             if op:
@@ -77,28 +80,39 @@ def cue(
 
 def _idle_s(config: "Config", client: "Client") -> float:
     """With no model of the user's own, the trials are taken to be recorded for `train`."""
-    from bci_online.decoding.paradigms.imagery import idle_block_s
+    from bci_online.core.paradigm import paradigm_of
 
-    if whole_s := idle_block_s(config, "calibrating"):
+    idle_block_s = partial(paradigm_of(config).idle_block_s, config)
+    if idle_block_s("calibrating"):
         with suppress(DaemonSilent):
             status = client.status()
             if status.model and not status.starter:
-                return idle_block_s(config, status.mode)
-    return whole_s
+                return idle_block_s(status.mode)
+    return idle_block_s("calibrating")
 
 
-def _show(step: "Step", trials: int) -> None:
-    count, label = f"{step.trial + 1}/{trials}", printable(step.label)
+def _present(plan: "TrialPlan", outlet: "MarkerOutlet", count: str) -> None:
+    """Show one trial in real time. A drawing's markers go out once it has been shown."""
+    start = time.perf_counter()
+    for drawing in plan:
+        time.sleep(max(start + drawing.t_s - time.perf_counter(), 0))
+        if drawing.option is not None:
+            _show(drawing.phase, printable(drawing.option), count)
+        for request in drawing.cues:
+            outlet.push(request["marker"])
+
+
+def _show(phase: str, label: str, count: str) -> None:
     if not sys.stdout.isatty():
-        print(count, step.phase, label if step.phase == "cue" else "", flush=True)
+        print(count, phase, label if phase == "cue" else "", flush=True)
         return
     from rich.console import Console
 
-    arrow = _ARROWS.get(step.label.lower(), "●●●")
+    arrow = _ARROWS.get(label.lower(), "●●●")
     task = f"{arrow}  {label.upper()}  {arrow}"
     pauses = {"idle": "rest, with your eyes open, until the cross comes", "rest": "rest"}
-    text = ({"fixation": "+", "cue": task, "feedback": task} | pauses)[step.phase]
+    text = ({"fixation": "+"} | pauses).get(phase, task)
     console = Console(markup=False, highlight=False, emoji=False)
     console.clear()
     console.print(count + "\n" * (console.height // 2 - 1), style="dim")
-    console.print(text, justify="center", style="dim" if step.phase in pauses else "bold")
+    console.print(text, justify="center", style="dim" if phase in pauses else "bold")

@@ -16,7 +16,7 @@ from bci_online.io.processes import on_stop_request
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from bci_online.simulate.demo import Scene
+    from bci_online.paradigms.imagery.demo import Scene
 
 #: Times real time: as fast as can be watched, and as fast as a small machine decodes.
 _WATCHED_SPEED, _HEADLESS_SPEED = 8, 24
@@ -40,8 +40,8 @@ def demo(
     on_stop_request(lambda number: sys.exit(128 + number))
     speed = _HEADLESS_SPEED if headless else _WATCHED_SPEED
     print(_INTRODUCTION.format(speed=speed), flush=True)
-    from bci_online.simulate.demo import Demo
-    from bci_online.simulate.story import ACTS
+    from bci_online.paradigms.imagery.demo import Demo
+    from bci_online.paradigms.imagery.story import ACTS
 
     console = not headless and find_spec("aiohttp") is not None
     if not (headless or console):

@@ -219,18 +219,12 @@ def _print_evaluation(result: "Evaluation") -> None:
     commands, counts = result.commands, result.self_training
     accepted = f"{counts.accepted} of {counts.offered} samples accepted"
     learned = [("Self-training", accepted)] if counts.offered else []
-    if evoked := result.evoked:
-        chosen = f"{evoked.right} right, {evoked.wrong} wrong, {evoked.undecided} undecided"
-        print_table(
-            [
-                ("Selections", f"{chosen}, after {result.cued_trials} cued"),
-                ("Epochs", f"{evoked.epochs} scored, of which {evoked.rejected_epochs} rejected"),
-                ("Single-epoch AUC", figure(evoked.auc, ".3f")),
-                ("Time to command", f"{figure(commands.time_to_command_s)} s"),
-                ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
-                *learned,
-            ]
-        )
+    speed = [
+        ("Time to command", f"{figure(commands.time_to_command_s)} s"),
+        ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
+    ]
+    if result.figures:
+        print_table([*result.figures.table(result.cued_trials), *speed, *learned])
         return
     recall = ", ".join(f"{name} {figure(value)}" for name, value in result.recall.items())
     fired = f"{commands.right} right, {commands.wrong} wrong, {commands.timed_out} timed out"
@@ -246,8 +240,7 @@ def _print_evaluation(result: "Evaluation") -> None:
             ("Bias index", figure(result.bias_index, ".3f")),
             ("Brier score", f"{result.brier:.3f}"),
             ("Commands", fired),
-            ("Time to command", f"{figure(commands.time_to_command_s)} s"),
-            ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
+            *speed,
             (
                 "Outside trials",
                 f"{figure(commands.per_minute_outside_trials, '.1f')} commands a minute",

@@ -1,24 +1,45 @@
-"""Every section but `[features]`: its settings, and their defaults."""
+"""Every section but `[features]`: its settings, their types and their defaults."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
     Field,
     JsonValue,
     model_validator,
 )
 
 from bci_online import limits
-from bci_online.config.fields import (
-    Interval,
-    Markers,
-    Name,
-    Positive,
-    Probability,
-    Seconds,
-    Section,
-)
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first number must be below the second")
+    return pair
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=limits.MARKER_CHARS)]
+Markers = Annotated[list[Name], BeforeValidator(_as_list)]
+Positive = Annotated[float, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Interval = Annotated[tuple[Seconds, Seconds], AfterValidator(_ascending)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False
+    )
+
 
 PUBLISH = "tcp://127.0.0.1:5555"
 CONTROL = "tcp://127.0.0.1:5556"
@@ -41,8 +62,8 @@ class CueSettings(Section):
     window: Interval = (0.5, 4.0)
     end: Markers = []
     rest: Name | None = None
-    #: For evoked potentials, where the classes are buttons and their markers are stimuli: the
-    #: markers that announce each button as the one to attend, or the one that always is.
+    #: Where the classes' markers are stimuli and not cues: the markers that announce each class
+    #: as the target, or the one class that always is.
     targets: dict[Name, Markers] = {}
     target: Name | None = None
     repetitions: int = Field(default=5, ge=1, le=100)
@@ -113,6 +134,7 @@ class ScheduleSettings(Section):
     rest_s: Interval = (1.5, 2.5)
     idle_s: float = Field(default=60.0, ge=0, le=600)
     flash_interval_s: float = Field(default=0.2, ge=0.05, le=10)
+    seed: int | None = None
 
 
 class OutputSettings(Section):

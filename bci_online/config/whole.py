@@ -2,69 +2,48 @@
 
 from typing import Any, Self
 
-from pydantic import (
-    ModelWrapValidatorHandler,
-    model_validator,
-)
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
-from bci_online.config.features import FeatureSettings
-from bci_online.config.fields import Section
-from bci_online.config.sections import (
-    BoardSettings,
-    ClassifierSettings,
-    CommandSettings,
-    CueSettings,
-    EvidenceSettings,
-    HealthSettings,
-    LslSettings,
-    OutputSettings,
-    RecalibrationSettings,
-    RecentringSettings,
-    ScheduleSettings,
-    SecuritySettings,
-    SourceSettings,
-    StarterSettings,
-    StorageSettings,
-    TuningSettings,
-)
-
-_EPOCH_S = (0.1, 0.8)
-LONGEST_EPOCH_S = 2.0
+from bci_online.config import sections
+from bci_online.config.features import AnyFeatures, all_feature_keys, settings_type
+from bci_online.config.sections import Section
+from bci_online.registry import PLUG_IN, feature_kinds
 
 
 class Config(Section):
-    source: SourceSettings = SourceSettings()
-    cues: CueSettings
-    features: FeatureSettings = FeatureSettings()
-    recentring: RecentringSettings = RecentringSettings()
-    health: HealthSettings = HealthSettings()
-    classifier: ClassifierSettings = ClassifierSettings()
-    tuning: TuningSettings = TuningSettings()
-    starter: StarterSettings = StarterSettings()
-    recalibration: RecalibrationSettings = RecalibrationSettings()
-    evidence: EvidenceSettings = EvidenceSettings()
-    commands: CommandSettings = CommandSettings()
-    schedule: ScheduleSettings = ScheduleSettings()
-    output: OutputSettings = OutputSettings()
-    security: SecuritySettings = SecuritySettings()
-    storage: StorageSettings = StorageSettings()
-    lsl: LslSettings = LslSettings()
-    board: BoardSettings = BoardSettings()
+    source: sections.SourceSettings = sections.SourceSettings()
+    cues: sections.CueSettings
+    features: AnyFeatures = Field(default={}, validate_default=True)
+    recentring: sections.RecentringSettings = sections.RecentringSettings()
+    health: sections.HealthSettings = sections.HealthSettings()
+    classifier: sections.ClassifierSettings = sections.ClassifierSettings()
+    tuning: sections.TuningSettings = sections.TuningSettings()
+    starter: sections.StarterSettings = sections.StarterSettings()
+    recalibration: sections.RecalibrationSettings = sections.RecalibrationSettings()
+    evidence: sections.EvidenceSettings = sections.EvidenceSettings()
+    commands: sections.CommandSettings = sections.CommandSettings()
+    schedule: sections.ScheduleSettings = sections.ScheduleSettings()
+    output: sections.OutputSettings = sections.OutputSettings()
+    security: sections.SecuritySettings = sections.SecuritySettings()
+    storage: sections.StorageSettings = sections.StorageSettings()
+    lsl: sections.LslSettings = sections.LslSettings()
+    board: sections.BoardSettings = sections.BoardSettings()
 
     @property
     def classes(self) -> tuple[str, ...]:
         return tuple(self.cues.classes)
 
     @property
+    def rest_option(self) -> int | None:
+        """The index of the class that stands for rest, if there is one."""
+        return self.classes.index(self.cues.rest) if self.cues.rest else None
+
+    @property
     def thresholds(self) -> dict[str, float]:
         """The evidence at which each class fires. Rest never does, and has none."""
         chance = 1 / len(self.classes)
-        default, given = (
-            round(chance + 0.4 * (self._most_evidence - chance), 3),
-            self.evidence.threshold,
-        )
-        if self.features.kind == "evoked":  # A posterior, which is surer than a leaky average.
-            default = round(chance + 0.7 * (1 - chance), 3)
+        share, given = self.features.threshold_share, self.evidence.threshold
+        default = round(chance + share * (self._most_evidence - chance), 3)
         return {
             name: given.get(name, default) if isinstance(given, dict) else given or default
             for name in self.classes
@@ -98,33 +77,33 @@ class Config(Section):
     @property
     def _most_evidence(self) -> float:
         voted = self.classifier.options.get("coupling") == "vote"
-        return 2 / len(self.classes) if voted and self.features.paradigm == "imagery" else 1.0
+        return 2 / len(self.classes) if voted and not self.features.labels else 1.0
 
     @model_validator(mode="wrap")
     @classmethod
-    def _epoch_by_default(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _window_of_the_kind(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         match given:
-            case {"features": {"kind": "evoked"}, "cues": dict(cues)}:
-                config = validate(given | {"cues": {"window": _EPOCH_S} | cues})
-                config.cues.model_fields_set.intersection_update(cues)
+            case {"features": {"kind": kind}, "cues": dict(cues)}:
+                window = {"window": settings_type(kind).cue_window_s}
+                config = validate(given | {"cues": window | cues})
+                config.cues.model_fields_set.intersection_update(cues)  # It was not given.
                 return config
         return validate(given)
 
     @model_validator(mode="after")
     def _sections_suit_the_features(self) -> Self:
-        kind = self.features.kind
-        if self.tuning.enabled and kind != "csp":
-            raise ValueError(f'tuning is for features.kind = "csp", not {kind!r}; turn it off')
-        if kind != "evoked":
-            for key in ("targets", "target", "repetitions"):
-                if getattr(self.cues, key) != CueSettings.model_fields[key].default:
-                    raise ValueError(f'cues.{key} needs features.kind = "evoked"')
-            return self
-        if self.cues.window[1] > LONGEST_EPOCH_S:
-            raise ValueError(f"cues.window is the epoch, and must end by {LONGEST_EPOCH_S:g} s")
-        for key in ("time_constant_s", "ignore_below", "refractory_s"):
-            if getattr(self.evidence, key) != EvidenceSettings.model_fields[key].default:
-                raise ValueError(f"evidence.{key} has no effect on evoked potentials; remove it")
+        kinds = {kind: type_ for kind, type_ in feature_kinds().items() if kind != PLUG_IN}
+        optional = {name for type_ in kinds.values() for name in type_.other_keys}
+        for name in sorted(optional - self.features.other_keys):
+            section_name, key = name.split(".")
+            section = getattr(self, section_name)
+            if getattr(section, key) != type(section).model_fields[key].default:
+                readers = [f'"{kind}"' for kind, type_ in kinds.items() if name in type_.other_keys]
+                raise ValueError(
+                    f"{name} needs features.kind = {' or '.join(readers)}, and has no effect with "
+                    f"{self.features.kind!r}; remove it"
+                )
+        self.features.check_config(self)
         return self
 
     @model_validator(mode="after")
@@ -136,3 +115,9 @@ class Config(Section):
         if min(self.thresholds.values()) <= chance:
             raise ValueError(f"evidence.threshold must be above chance, {chance:.2f}")
         return self
+
+
+def section_types() -> dict[str, Any]:
+    """The class of each section, by its name. That of `[features]` has the keys of every kind."""
+    types = {name: field.annotation for name, field in Config.model_fields.items()}
+    return types | {"features": all_feature_keys()}

@@ -8,8 +8,7 @@ from bci_online.config import Config
 from bci_online.console.pages import Commands, Drawn, Page, Pages, Start, item
 from bci_online.console.relay import Relay
 from bci_online.console.run import MODES, Run
-from bci_online.decoding.paradigms import paradigm_of
-from bci_online.decoding.paradigms.imagery import idle_block_s
+from bci_online.core.paradigm import paradigm_of, plan_run
 from bci_online.errors import BciError
 from bci_online.messages import Status
 
@@ -28,13 +27,12 @@ class Director:
         async with self._one_at_a_time:
             if self._run:
                 raise BciError("A run is under way. Finish or abort it first.")
-            trials = paradigm_of(self._config).plan(
-                self._config, request.trials_per_class, request.kind != "select"
-            )
+            trials = plan_run(self._config, request.trials_per_class, request.kind != "select")
             status = await self._relay.client.status()
             if set(status.classes) != set(self._config.classes):
                 raise BciError("The daemon has other classes. Start the console with its config.")
-            idle_s = idle_block_s(self._at_the_pace_of(status), MODES.get(request.kind))
+            config = self._at_the_pace_of(status)
+            idle_s = paradigm_of(config).idle_block_s(config, MODES.get(request.kind))
             run = Run(request.kind, trials, idle_s, self._relay, self._pages, self._announce)
             if run.mode:
                 await self._relay.client.control(request.kind)

@@ -13,13 +13,14 @@ from typing import Any
 from bci_online.console import clock
 from bci_online.console.pages import Drawn, Page, Pages, RunKind, item
 from bci_online.console.relay import Relay
-from bci_online.decoding.paradigms.base import END, TrialPlan
-from bci_online.decoding.paradigms.imagery import idle_plan
+from bci_online.core.paradigm import END, Drawing, TrialPlan
 from bci_online.errors import DaemonSilent
 
 MODES = {"calibrate": "calibrating", "recalibrate": "recalibrating"}
 #: A view that draws a step this late is taken to have frozen.
 _PATIENCE_S = 3.0
+#: The idle block's instruction is shown for this long.
+_INSTRUCTION_S = 4.0
 _serials = count()
 
 
@@ -77,7 +78,7 @@ class Run:
             with suppress(DaemonSilent):
                 if not self._idle_s:
                     self._done += await self._present(self._trials[self._done], self.presenter)
-                elif await self._present(idle_plan(self._idle_s), self.presenter):
+                elif await self._present(_idle_plan(self._idle_s), self.presenter):
                     self._idle_s = 0.0
 
     def _obstacle(self) -> str | None:
@@ -101,7 +102,7 @@ class Run:
         if self._offset_s != 0:  # Two clocks drift apart, so they are compared before each trial.
             self._offset_s = await clock.daemon_offset_s(client)
         self._serial, resting = next(_serials), False
-        steps = [{"t_s": step.t_s, "phase": step.phase, "label": step.label} for step in trial]
+        steps = [step._replace(cues=())._asdict() for step in trial]
         page.send(item("trial", {"serial": self._serial, "steps": steps}))
         start, index = clock.now(), 0
         try:
@@ -134,6 +135,12 @@ class Run:
         return None
 
 
+def _idle_plan(idle_s: float) -> TrialPlan:
+    """An instruction, and then the screen of the pauses, so that both are the same rest."""
+    read_s = min(_INSTRUCTION_S, idle_s / 2)
+    return [Drawing(0.0, "relax"), Drawing(read_s, "still"), Drawing(idle_s, "done")]
+
+
 def _next_steps(trial: TrialPlan, index: int) -> set[int]:
-    """Once a selection has been answered, the view leaves out its remaining flashes."""
-    return {index, next(i for i in range(index, len(trial)) if trial[i].phase != "flash")}
+    """Once a trial has been answered, the view leaves out its remaining stimuli."""
+    return {index, next(i for i in range(index, len(trial)) if not trial[i].is_stimulus)}

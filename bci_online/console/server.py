@@ -31,7 +31,7 @@ from bci_online.console.pages import (
     item,
 )
 from bci_online.console.relay import Relay
-from bci_online.decoding.paradigms import paradigm_of
+from bci_online.core.paradigm import paradigm_of
 from bci_online.errors import BciError
 from bci_online.io.processes import lower_priority, on_stop_request
 
@@ -66,6 +66,7 @@ def _give_way() -> None:
 class Console:
     def __init__(self, config: Config, user: str) -> None:
         self._setup = _setup(config, user)
+        self._scene = paradigm_of(config).scene
         self._pages = Pages()
         self._relay = Relay(config, self._pages)
         self._director = Director(config, self._relay, self._pages)
@@ -74,13 +75,14 @@ class Console:
         guard = Guard(listener.getsockname()[1])
         app = web.Application(middlewares=[guard.check])
         app.on_response_prepare.append(guard.add_headers)
-        app.router.add_get("/", _file("operator.html", "text/html"))
-        app.router.add_get("/participant", _file("participant.html", "text/html"))
+        app.router.add_get("/", _file(_FOLDER / "operator.html", "text/html"))
+        app.router.add_get("/participant", _file(_FOLDER / "participant.html", "text/html"))
         app.router.add_get("/socket/{view:operator|participant}", self._attend)
-        for path in _FOLDER.rglob("*"):
-            if path.suffix in _TYPES:
-                name = path.relative_to(_FOLDER).as_posix()
-                app.router.add_get(f"{STATIC}/{name}", _file(name, _TYPES[path.suffix]))
+        for route, folder in {STATIC: _FOLDER, f"{STATIC}/scene": self._scene}.items():
+            for path in folder.rglob("*"):
+                if path.suffix in _TYPES:
+                    name = path.relative_to(folder).as_posix()
+                    app.router.add_get(f"{route}/{name}", _file(path, _TYPES[path.suffix]))
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         work = asyncio.gather(self._relay.run(self._director.notice_change), self._pulse())
@@ -152,14 +154,15 @@ def _setup(config: Config, user: str) -> dict[str, Any]:
         "user": user,
         "publish": config.output.publish,
         "starter": config.starter.enabled,
-        "evoked": paradigm_of(config).flashes,
+        "continuous": paradigm_of(config).scorer.is_continuous,
+        "labels": config.features.labels,
         "task_starts_s": config.cues.window[0],
         "trials_per_class": config.schedule.trials_per_class,
     }
 
 
-def _file(name: str, content_type: str) -> Callable[[web.Request], Any]:
-    body = (_FOLDER / name).read_bytes()
+def _file(path: Path, content_type: str) -> Callable[[web.Request], Any]:
+    body = path.read_bytes()
 
     async def handler(_: web.Request) -> web.Response:
         return web.Response(body=body, content_type=content_type, charset="utf-8")

@@ -4,6 +4,7 @@ After Zanini et al. 2018 and He and Wu 2020, with a running mean in place of a s
 left of the drift in the features is followed by their own running mean (Vidaurre et al. 2011).
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,12 @@ _ROUNDS = 15
 class Centre(NamedTuple):
     """A running mean covariance, (bands, channels, channels), and the seconds it stands for.
 
-    `offset` is the running mean of the features; it is empty if they are not re-centred.
+    `offsets` holds the running mean of each row of features that is re-centred, by its name.
     """
 
     covariance: np.ndarray
     weight_s: float = FRESH_WEIGHT_S
-    offset: np.ndarray = np.empty(0)
+    offsets: Mapping[str, np.ndarray] = {}
 
     def afresh(self) -> "Centre":
         """The same centre, for a new session."""
@@ -57,20 +58,25 @@ class Recentring:
         self._move_to(centre)
 
     def update(
-        self, block: np.ndarray, features: np.ndarray, duration_s: float, time_constant_s: float
+        self,
+        block: np.ndarray,
+        features: Mapping[str, np.ndarray],
+        duration_s: float,
+        time_constant_s: float,
     ) -> None:
         """Fold in `duration_s` of signal: its covariance, and rows of its re-centred features."""
         relative_power = (
             np.einsum("bij,bij->b", self._whiten @ block, self._whiten) / block.shape[-1]
         )
         damped = block * _damping(relative_power)[:, np.newaxis, np.newaxis]
-        mean, weight_s, offset = self.centre
+        mean, weight_s, offsets = self.centre
         weight_s = min(weight_s + duration_s, time_constant_s)
         share = duration_s / weight_s
-        if offset.size:
-            step = np.clip(features, -_FURTHEST, _FURTHEST).mean(axis=0)
-            offset = offset + share / _OFFSET_SLOWNESS * step
-        self._move_to(Centre(mean + share * (damped - mean), weight_s, offset))
+        moved = {}
+        for name, offset in offsets.items():
+            step = np.clip(features[name], -_FURTHEST, _FURTHEST).mean(axis=0)
+            moved[name] = offset + share / _OFFSET_SLOWNESS * step
+        self._move_to(Centre(mean + share * (damped - mean), weight_s, moved))
 
     def _move_to(self, centre: Centre) -> None:
         self.centre = centre

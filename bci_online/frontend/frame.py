@@ -1,7 +1,9 @@
 """What the front end hands to the decoder, 16 times a second."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +32,27 @@ class Fault(IntEnum):
 NOISE_FAULTS = (Fault.ARTIFACT, Fault.ELECTRODES)
 
 
+class Features(dict[str, np.ndarray]):
+    """Rows of features, each under the name of the stage that made it.
+
+    A frame has one row for each name. The features of n frames have a first axis of length n.
+    """
+
+    @classmethod
+    def stacked(cls, frames: Sequence["Features"]) -> Self:
+        """The features of several frames, from those of each one."""
+        return cls({name: np.array([each[name] for each in frames]) for name in frames[0]})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Features"]) -> Self:
+        """The features of several runs of frames, one after another."""
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+    def only(self, frames: np.ndarray) -> "Features":
+        """The features of some of the frames, which are given by a mask or by indices."""
+        return Features({name: rows[frames] for name, rows in self.items()})
+
+
 @dataclass(slots=True)
 class Frame:
     """One window of signal, which covers the time from `start` up to `end`."""
@@ -42,13 +65,11 @@ class Frame:
     end: float
     fault: Fault
     #: Empty unless the frame was valid when it was made, or only noisy and its stage `takes_noise`.
-    features: np.ndarray
-    #: Groups of features whose electrode is dead.
+    features: Features
+    #: The dead electrodes, if the first stage's features are grouped by electrode.
     missing: frozenset[int] = frozenset()
 
     @property
     def valid(self) -> bool:
+        """Whether a decision may rest on it."""
         return self.fault is Fault.NONE
-
-
-NO_FEATURES = np.empty(0)

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.dsp.recentring import SESSION_BREAK_S
 from bci_online.errors import BciError
 from bci_online.io.atomic import remove_leftovers, write_atomically

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails, to_jsonable_python
 
 from bci_online import limits
 from bci_online.config import Config
+from bci_online.config.whole import section_types
 from bci_online.errors import suggestion
 
 BACKSLASH_CURE = "Between double quotes a backslash starts an escape. Use 'single quotes', or /"
@@ -91,8 +92,7 @@ def explain_setting(problem: ErrorDetails) -> str:
 
 
 def _fields(section: str) -> dict[str, Any]:
-    model: Any = Config.model_fields[section].annotation
-    return model.model_fields
+    return section_types()[section].model_fields
 
 
 def _where_it_belongs(keys: list[str]) -> str:

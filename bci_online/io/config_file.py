@@ -11,7 +11,8 @@ from platformdirs import user_state_path
 from pydantic import ValidationError
 
 from bci_online import limits
-from bci_online.config import Config, Section
+from bci_online.config import Config
+from bci_online.config.sections import Section
 from bci_online.errors import BciError
 from bci_online.io.config_errors import BACKSLASH_CURE, explain_setting, explain_syntax
 from bci_online.io.text import read_text

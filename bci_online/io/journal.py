@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, JsonValue
 
 from bci_online.config import Config
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.io.model_file import decode_model, encode_model
 
 JOURNAL_TYPE = "bci-online/journal"
@@ -14,6 +14,7 @@ JOURNAL_TYPE = "bci-online/journal"
 Event = Literal[
     "part", "start", "request", "marker", "stale", "late", "hold", "release",
     "pause", "resume", "recalibrate", "finish", "abort", "model", "end", "commands",
+    "learned", "shelved",
 ]  # fmt: skip
 
 
@@ -32,6 +33,8 @@ class Entry(BaseModel):
     config: dict[str, JsonValue] | None = None
     active: list[Event] | None = None
     model: str | None = None
+    #: Without this, each job of self-training took effect as soon as it was due.
+    notes_jobs: bool | None = None
 
     def embedded_model(self) -> Model | None:
         if self.model is None:

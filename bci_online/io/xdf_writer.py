@@ -16,7 +16,7 @@ from bci_online.frontend.recording import Layout
 
 MAGIC = b"XDF:"
 FORMAT_FIELD = "bci_online_format"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 JOURNAL_TYPE_PREFIX = "bci-online/"
 NUMERIC_FORMATS: dict[str, np.dtype] = {
     "float32": np.dtype("<f4"),

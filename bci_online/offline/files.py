@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bci_online.config import Config
-from bci_online.decoding.online.trials import marker_meanings
+from bci_online.core.timeline import marker_meanings
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Recording
 from bci_online.io.readers import ReadOptions, open_recording
@@ -16,7 +16,7 @@ def read_options(config: Config, labels: Path | None = None) -> ReadOptions:
         cue_stream=config.cues.stream,
         trigger=config.cues.channel,
         rate_hz=config.source.rate_hz,
-        table=config.features.kind == "ready",
+        table=config.features.precomputed,
         labels=labels,
         cues=frozenset(marker_meanings(config)),
         channels=tuple(config.source.channels),
@@ -30,7 +30,7 @@ def read_all(
 
     `labels` is a file for the last, a table of features.
     """
-    if labels and config.features.kind != "ready":
+    if labels and not config.features.precomputed:
         raise BciError('--labels is for tables of features, with features.kind = "ready".')
     for i, path in enumerate(paths, start=1):
         options = read_options(config, labels if i == len(paths) else None)

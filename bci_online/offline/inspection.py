@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.decoding.online.trials import END_MARKER
+from bci_online.core.timeline import END_MARKER
 from bci_online.frontend.columns import describe_columns, doubts, eeg_columns
 from bci_online.frontend.recording import Recording
 

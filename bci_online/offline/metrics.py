@@ -5,14 +5,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, create_model
 
-from bci_online.decoding.evoked.metrics import EvokedScore
-from bci_online.decoding.online.trials import Trial, too_few_trials
-from bci_online.decoding.paradigms import paradigm_of
-from bci_online.decoding.scoring import CommandScore, confusion, score
+from bci_online.core.paradigm import all_paradigms, paradigm_of
+from bci_online.core.scores import CommandScore, Figures, confusion, score
+from bci_online.core.timeline import Trial, too_few_trials
 from bci_online.errors import BciError
 from bci_online.frontend.frame import Fault
 from bci_online.messages import SelfTraining
@@ -21,6 +21,8 @@ from bci_online.offline.steps import DecodedFrame, Steps
 
 
 class Evaluation(BaseModel):
+    """The keys of `evaluate --json` that all paradigms share."""
+
     v: int = 1
     model: str
     classes: list[str]
@@ -38,8 +40,19 @@ class Evaluation(BaseModel):
     confusion: list[list[float]]
     commands: CommandScore
     self_training: SelfTraining
-    evoked: EvokedScore | None = None
     warnings: list[str]
+
+    @property
+    def figures(self) -> Figures | None:
+        """What its paradigm has added."""
+        return next((value for _, value in self if isinstance(value, Figures)), None)
+
+
+def evaluation_type() -> type[Evaluation]:
+    """`Evaluation` with a key for each paradigm's own figures, which is null for the others."""
+    types = filter(None, (paradigm.figures for paradigm in all_paradigms()))
+    fields: dict[str, Any] = {figures.key: (figures | None, None) for figures in types}
+    return create_model("Evaluation", __base__=Evaluation, **fields)
 
 
 def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
@@ -56,7 +69,7 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     if not by_trial:
         need = "No trial is left to score." if playback.cued else "There is no trial to score."
         raise too_few_trials(need, dict.fromkeys(classes, 0), playback.markers)
-    trial_labels = np.array([trial.label for trial in by_trial])
+    trial_labels = np.array([trial.target for trial in by_trial])
     labels = np.repeat(trial_labels, [len(rows) for rows in by_trial.values()])
     p = np.concatenate(list(by_trial.values()))
     trial_p = np.array([np.mean(rows, axis=0) for rows in by_trial.values()])
@@ -67,9 +80,12 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
     accuracy = np.trace(matrix) / len(labels)
     by_luck = matrix.sum(axis=0) @ matrix.sum(axis=1) / len(labels) ** 2
     commands = _commands(playback, list(by_trial))
-    own = paradigm_of(playback.config).metrics(list(by_trial), commands)
-    warnings = playback.warnings + _invalid_frames(playback.steps) + own.pop("warnings", [])
-    return Evaluation(
+    warnings = playback.warnings + _invalid_frames(playback.steps)
+    figures, own = paradigm_of(playback.config).figures, {}
+    if figures:
+        own[figures.key], more = figures.of(list(by_trial), commands)
+        warnings += more
+    return evaluation_type()(
         model=playback.model.id,
         classes=list(classes),
         cued_trials=playback.cued,
@@ -85,9 +101,7 @@ def evaluate(playback: Playback, skip: int | None = None) -> Evaluation:
         brier=np.mean((p - np.eye(len(classes))[labels]) ** 2),
         confusion=matrix.tolist(),
         commands=commands,
-        self_training=SelfTraining(
-            offered=playback.self_training[0], accepted=playback.self_training[1]
-        ),
+        self_training=playback.self_training,
         warnings=warnings,
         **own,
     )
@@ -131,7 +145,7 @@ def _write_csv(path: Path, what: str, header: list[str], rows: Iterable[Sequence
 
 def _commands(playback: Playback, scored: Sequence[Trial]) -> CommandScore:
     config, setup = playback.config, playback.model.front.setup
-    trials = {trial for trial in scored if config.classes[trial.label] != config.cues.rest}
+    trials = {trial for trial in scored if config.classes[trial.target] != config.cues.rest}
     first: dict[Trial, DecodedFrame] = {}
     idle_frames = idle_commands = 0
     begun = not playback.unscored
@@ -139,12 +153,12 @@ def _commands(playback: Playback, scored: Sequence[Trial]) -> CommandScore:
     for number, trial in enumerate(playback.steps.during):
         step = commands.get(number)
         begun |= trial is scored[0]
-        if trial is None or classes[trial.label] == config.cues.rest:
+        if trial is None or classes[trial.target] == config.cues.rest:
             idle_frames += begun
             idle_commands += begun and step is not None
         elif step and trial in trials and step.end > trial.start:
             first.setdefault(trial, step)
-    times_s = [s.end - t.cue_t for t, s in first.items() if s.decision.command == t.label]
+    times_s = [s.end - t.cue_t for t, s in first.items() if s.decision.command == t.target]
     spent_s = sum((first[t].end if t in first else t.end) - t.cue_t for t in trials)
     choices = len(config.thresholds)  # Rest is none.
     bits = len(first) * bits_per_selection(len(times_s) / max(len(first), 1), choices)

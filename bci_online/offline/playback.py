@@ -8,19 +8,18 @@ from functools import partial
 from itertools import takewhile
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
-from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.frontend.frontend import FrontEnd, fit_or_watch, open_front_end
-from bci_online.decoding.model import Model
-from bci_online.decoding.online.decoder import Decoder
-from bci_online.decoding.online.trials import Timeline, Trial
-from bci_online.decoding.paradigms import open_decoder, open_timeline
-from bci_online.decoding.training.refit import run_refit
-from bci_online.decoding.training.screening import reading_warnings
-from bci_online.decoding.training.starter import LISTEN_S, StarterBuilder
+from bci_online.core.decoder import Decoder
+from bci_online.core.lifecycle import Lifecycle
+from bci_online.core.model import Model
+from bci_online.core.scorer import Decision
+from bci_online.core.timeline import Timeline, Trial
+from bci_online.core.training.screening import reading_warnings
+from bci_online.core.training.starter import LISTEN_S, StarterBuilder
 from bci_online.errors import BciError
 from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
 from bci_online.frontend.recording import Progress, Recording, head
-from bci_online.messages import RecalibrationOutcome
+from bci_online.messages import RecalibrationOutcome, SelfTraining
 from bci_online.offline.steps import Steps
 
 _FRAMES_PER_LOOK = 32
@@ -40,8 +39,7 @@ class Playback:
     #: For each channel that was ever in trouble, its last bad state.
     bad_channels: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    #: The samples that were offered, and those that were accepted.
-    self_training: tuple[int, int] = (0, 0)
+    self_training: SelfTraining = field(default_factory=SelfTraining)
     #: The `[commands]` settings, by the step from which they held. An operator may change them.
     commands: dict[int, CommandSettings] = field(default_factory=dict)
 
@@ -58,20 +56,40 @@ class Playback:
     def add(
         self, run: int, origin: float, timeline: Timeline, frame: Frame, decision: Decision
     ) -> None:
-        trials = timeline.attribute(frame, decision)
+        trials = timeline.attribute(frame, decision.concludes, decision.responses)
         self.steps.add(run, frame.end - origin, frame.fault, decision, *trials, frame.end)
 
 
 class Player:
     """The daemon's way of a frame, in one process. What the operator does is up to a subclass."""
 
-    def __init__(self, decoder: Decoder, progress: Progress, total_samples: int) -> None:
-        self.decoder, self.result = decoder, Playback(decoder.config)
+    def __init__(self, lifecycle: Lifecycle, progress: Progress, total_samples: int) -> None:
+        self.lifecycle, self.result = lifecycle, Playback(lifecycle.decoder.config)
         #: Whether re-centring stands still.
         self.held = False
         #: The frames that were too old, by their `sample`. True if acquisition knew it.
         self.stale: dict[int, bool] = {}
         self._progress, self._total, self._done = progress, total_samples, 0
+
+    @property
+    def decoder(self) -> Decoder:
+        return self.lifecycle.decoder
+
+    def run_job(self) -> None:
+        """Run the job that self-training has out, and use its result."""
+        decoder = self.decoder
+        if decoder.job:
+            decoder.finish_job(decoder.job.run((), decoder.config, lambda share: None))
+
+    def run_due_jobs(self) -> None:
+        """Be a worker that is never late."""
+        while self.decoder.job_is_due:
+            self.run_job()
+
+    def keep_outcome(self) -> None:
+        """Call when a recalibration has ended."""
+        if isinstance(self.lifecycle.outcome, RecalibrationOutcome):
+            self.result.recalibrations.append(self.lifecycle.outcome)
 
     def between_frames(self, front: FrontEnd, sample: int, next_t: float) -> None:
         """`sample` is the last frame's, and `next_t` the next one's stamp."""
@@ -101,8 +119,8 @@ class Player:
         if self.decoder.model is None:
             raise BciError("The daemon had no model in these recordings, so it made no decisions.")
         self.result.model = self.decoder.model
-        self.result.warnings += filter(None, [self.decoder.problem])
-        self.result.warnings += self.decoder.model.lacks(self.decoder.config)
+        self.result.warnings += filter(None, [self.decoder.scorer.problem])
+        self.result.warnings += self.decoder.model.pace_warnings(self.decoder.config)
         self.result.self_training = self.decoder.self_training
         return self.result
 
@@ -110,8 +128,8 @@ class Player:
 class _Evaluator(Player):
     """Builds the starter if there is no model, and recalibrates on the first trials."""
 
-    def __init__(self, decoder: Decoder, progress: Progress, total_samples: int) -> None:
-        super().__init__(decoder, progress, total_samples)
+    def __init__(self, lifecycle: Lifecycle, progress: Progress, total_samples: int) -> None:
+        super().__init__(lifecycle, progress, total_samples)
         self.starter: StarterBuilder | None = None
         #: The last trial to recalibrate on, until that is done.
         self.last_cued: Trial | None = None
@@ -128,22 +146,25 @@ class _Evaluator(Player):
             if not self.starter.is_possible:
                 raise BciError(f"{self.starter.problem} Give a model.")
         spec = model.front if model else fit_or_watch(None, layout, config, name)[0]
-        front, decoder.timeline = open_front_end(spec, layout, config, name), timeline
+        front, decoder.scorer.timeline = open_front_end(spec, layout, config, name), timeline
         self._heard, self._fed, self._offered = [*self._heard, recording], 0, 0
         self._begin()
         self.play(front, recording, len(self._heard) - 1, timeline)
         self.between_frames(front, front.samples, math.inf)
         decoder.interrupt()
+        self.run_due_jobs()
         self.result.warnings += front.warnings()
 
     def between_frames(self, front: FrontEnd, sample: int, next_t: float) -> None:
         decoder, recording, last = self.decoder, self._heard[-1], self.last_cued
+        self.run_due_jobs()
         self._fed, wanted = sample, round(LISTEN_S * recording.layout.rate_hz)
         if decoder.model is None and self.starter and sample >= self._offered + wanted:
             new, self._offered = slice(self._offered, sample), sample
             self.starter.add(recording.samples[new], recording.stamps[new])
-            if starter := self.starter.build():
-                decoder.adopt(starter)
+            starter = self.starter.build()
+            if starter:
+                self.lifecycle.switch(starter)
                 front.adopt(starter.front)
                 self._begin()
         if last and next_t > last.end and last in decoder.timeline.trials:
@@ -153,10 +174,10 @@ class _Evaluator(Player):
     def _begin(self) -> None:
         decoder = self.decoder
         if self.last_cued and decoder.model and not decoder.recalibration:
-            decoder.recalibrate(RecalibrationSettings())
+            self.lifecycle.recalibrate(RecalibrationSettings())
 
     def _finish(self, front: FrontEnd, last: Trial) -> None:
-        decoder, recording = self.decoder, self._heard[-1]
+        lifecycle, old, recording = self.lifecycle, self.decoder.model, self._heard[-1]
         so_far = replace(
             recording,
             samples=head(recording.samples, self._fed),
@@ -164,20 +185,21 @@ class _Evaluator(Player):
             markers=tuple(marker for marker in recording.markers if marker.t < last.end),
         )
         try:
-            if decoder.recalibration is None:
+            if old is None:
                 raise BciError("The cued trials were over before the starter could decode.")
-            outcome, job = decoder.finish()
-            if job and (old := decoder.model):
-                model, words = run_refit(job, [*self._heard[:-1], so_far], decoder.config)
-                outcome.summary += words
-                decoder.adopt(model := model.succeeding(old))
-                if model.front.differs_from(old.front):
+            lifecycle.finish()
+            if lifecycle.job:
+                heard = [*self._heard[:-1], so_far]
+                model = lifecycle.take_result(
+                    lifecycle.job.run(heard, self.decoder.config, lambda share: None)
+                )
+                lifecycle.adopt()
+                if not model.front.gives_same_features(old.front):
                     front.adopt(model.front)
         except BciError as error:
-            decoder.abort()
+            lifecycle.abort()
             self.result.warnings.append(f"Nothing was recalibrated. {error}")
-        else:
-            self.result.recalibrations.append(outcome)
+        self.keep_outcome()
 
 
 def play(
@@ -191,11 +213,13 @@ def play(
 
     Without a model, it starts from the starter.
     """
-    decoder = open_decoder(config, model.snapshot() if model else None)
-    player = _Evaluator(decoder, progress, sum(len(recording.stamps) for recording in recordings))
-    result = player.result
+    lifecycle = Lifecycle(config, model.snapshot() if model else None)
+    player = _Evaluator(lifecycle, progress, sum(len(recording.stamps) for recording in recordings))
+    decoder, result = lifecycle.decoder, player.result
     result.warnings += model.check(config) if model else config.warnings()
-    timelines = [open_timeline(decoder.config, recording.markers) for recording in recordings]
+    timelines = [
+        decoder.paradigm.timeline(decoder.config, recording.markers) for recording in recordings
+    ]
     result.warnings += reading_warnings(recordings, timelines)
     for recording, timeline in zip(recordings, timelines, strict=True):
         if model:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress
 from bci_online.io.journal import Entry

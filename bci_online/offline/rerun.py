@@ -9,11 +9,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from bci_online.config import CommandSettings, Config, RecalibrationSettings
-from bci_online.decoding.frontend.frontend import FrontEnd, fit_or_watch, open_front_end
-from bci_online.decoding.model import Model
-from bci_online.decoding.online.decoder import Decoder
-from bci_online.decoding.paradigms import open_decoder, open_timeline
+from bci_online.core.lifecycle import Lifecycle
 from bci_online.errors import BciError
+from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
 from bci_online.frontend.recording import Marker, Recording
 from bci_online.io.journal import Entry
 from bci_online.io.readers import open_recording
@@ -41,10 +39,10 @@ def rerun(
     """With the settings, models, cues and control actions that the daemon had at the time."""
     streams = _read_streams(paths)
     total = sum(stream.samples for stream in streams)
-    player = _JournalPlayer(_decoder(streams[0].entries[0]), progress, total)
+    player = _JournalPlayer(_lifecycle(streams[0].entries[0]), progress, total)
     for last, stream in zip([None, *streams], streams, strict=False):
         if last and (stream.run, stream.number) != (last.run, (last.number or 0) + 1):
-            player.decoder = _decoder(stream.entries[0])
+            player.lifecycle = _lifecycle(stream.entries[0])
         player.follow(stream)
     return player.playback()
 
@@ -78,13 +76,12 @@ def _read_streams(paths: Sequence[Path]) -> list[_Stream]:
     return streams
 
 
-def _decoder(start: Entry) -> Decoder:
-    model = start.embedded_model()
-    decoder = open_decoder(Config.model_validate(start.config), model)
-    decoder.paused = "pause" in (start.active or ())
-    if "recalibrate" in (start.active or ()):
-        decoder.recalibrate(RecalibrationSettings())
-    return decoder
+def _lifecycle(start: Entry) -> Lifecycle:
+    config, active = Config.model_validate(start.config), start.active or ()
+    lifecycle = Lifecycle(config, start.embedded_model(), paused="pause" in active)
+    if "recalibrate" in active:
+        lifecycle.recalibrate(RecalibrationSettings())
+    return lifecycle
 
 
 class _JournalPlayer(Player):
@@ -99,11 +96,13 @@ class _JournalPlayer(Player):
         )
         front = open_front_end(spec, first.layout, decoder.config, first.name)
         # For scoring, every cue is known from the start; the decoder learns of each when it did.
-        scoring = open_timeline(decoder.config, (Marker(*e.marker) for e in entries if e.marker))
+        scoring = decoder.paradigm.timeline(
+            decoder.config, (Marker(*e.marker) for e in entries if e.marker)
+        )
         result.trials += scoring.trials
         result.markers += scoring.seen
         self.stale = {e.sample: e.event == "stale" for e in entries if e.event in ("stale", "late")}
-        self._waiting = deque(entries)
+        self._waiting, self._notes_jobs = deque(entries), start.notes_jobs
         self.between_frames(front, 0)
         for index, recording in stream.parts:
             self.play(front, recording, index, scoring)
@@ -111,30 +110,40 @@ class _JournalPlayer(Player):
         result.warnings += front.warnings()
 
     def between_frames(self, front: FrontEnd, sample: int, next_t: float = 0.0) -> None:
-        decoder, waiting = self.decoder, self._waiting
-        while waiting and waiting[0].sample <= sample:
-            match (entry := waiting.popleft()).event:
-                case "marker" if entry.marker:
-                    decoder.timeline.add(Marker(*entry.marker))
-                case "hold" | "release":
-                    self.held = entry.event == "hold"
-                case "pause" | "resume":
-                    decoder.paused = entry.event == "pause"
-                case "recalibrate":
-                    decoder.recalibrate(RecalibrationSettings())
-                case "finish":
-                    with suppress(BciError):  # It was refused at the time, too.
-                        self.result.recalibrations.append(decoder.finish()[0])
-                case "abort":
-                    decoder.abort()
-                case "model":
-                    self._adopt(entry.embedded_model(), front)
-                case "commands":
-                    decoder.set_commands(CommandSettings.model_validate(entry.config))
-                case "end":
-                    decoder.interrupt()
+        while True:
+            if not self._notes_jobs:
+                self.run_due_jobs()
+            if not self._waiting or self._waiting[0].sample > sample:
+                return
+            self._repeat(self._waiting.popleft(), front)
 
-    def _adopt(self, model: Model | None, front: FrontEnd) -> None:
-        self.decoder.adopt(model)
-        spec = model.front if model else None
-        front.adopt(fit_or_watch(spec, front.layout, self.decoder.config, front.source)[0])
+    def _repeat(self, entry: Entry, front: FrontEnd) -> None:
+        lifecycle, decoder = self.lifecycle, self.decoder
+        match entry.event:
+            case "marker" if entry.marker:
+                decoder.timeline.add(Marker(*entry.marker))
+            case "hold" | "release":
+                self.held = entry.event == "hold"
+            case "pause" | "resume":
+                lifecycle.pause(entry.event == "pause")
+            case "recalibrate":
+                lifecycle.recalibrate(RecalibrationSettings())
+            case "finish":
+                with suppress(BciError):  # It was refused at the time, too.
+                    lifecycle.finish()
+                    self.keep_outcome()
+            case "abort":
+                lifecycle.abort()
+            case "model":
+                model = entry.embedded_model()
+                lifecycle.end_with(model)
+                spec = model.front if model else None
+                front.adopt(fit_or_watch(spec, front.layout, decoder.config, front.source)[0])
+            case "commands":
+                decoder.set_commands(CommandSettings.model_validate(entry.config))
+            case "learned":
+                self.run_job()
+            case "shelved":
+                decoder.shelve_job()
+            case "end":
+                decoder.interrupt()

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.online.trials import END_MARKER
-from bci_online.decoding.training.starter import StarterBuilder
+from bci_online.core.paradigm import paradigm_of
+from bci_online.core.timeline import END_MARKER
+from bci_online.core.training.starter import StarterBuilder
 from bci_online.errors import BciError
 from bci_online.frontend.columns import describe_columns
 from bci_online.frontend.names import is_electrode
@@ -125,7 +126,7 @@ def _pace(config: Config, is_live: bool) -> str | None:
     """The self pace has to learn rest. Our own cues leave room for it; a recording's may not."""
     if config.features.precomputed:  # A label holds until the next: there are no short trials.
         return None
-    return "self" if is_live and config.features.band_power else "cued"
+    return "self" if is_live and paradigm_of(config).scorer.is_continuous else "cued"
 
 
 def _cue_source(layout: Layout, cue_stream: str | None) -> dict[str, str]:

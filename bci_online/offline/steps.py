@@ -8,8 +8,8 @@ from typing import overload
 
 import numpy as np
 
-from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.online.trials import Trial
+from bci_online.core.scorer import Decision
+from bci_online.core.timeline import Trial
 from bci_online.frontend.frame import Fault
 
 #: A row of numbers. The probabilities and the evidence follow.
@@ -25,8 +25,7 @@ class DecodedFrame:
     time_s: float
     fault: Fault
     decision: Decision
-    #: The trial that labels the frame, and the one that is under way at its end. With evoked
-    #: potentials, both are the selection that the frame decides, if it decides one.
+    #: The trials that its probabilities and its command count for. See `Timeline.attribute`.
     labelled_by: Trial | None
     during: Trial | None
     end: float
@@ -53,9 +52,14 @@ class Steps(Sequence[DecodedFrame]):
         during: Trial | None,
         end: float,
     ) -> None:
-        valid, p, evidence, command, epochs, concludes, withheld, control, meant = decision
+        valid, p, evidence, control = (
+            decision.valid,
+            decision.p,
+            decision.evidence,
+            decision.control,
+        )
         fits = len(p) == len(evidence) == self._classes  # A daemon may restart with other classes.
-        if epochs or not (fits and command is concludes is withheld is meant is None):
+        if not fits or decision != Decision(valid, p, evidence, control=control):
             self._events[len(self.during)] = decision
         control = math.nan if control is None else control
         per_class = [*p, *evidence] if fits else [math.nan] * (2 * self._classes)
@@ -117,7 +121,7 @@ class Steps(Sequence[DecodedFrame]):
         (run, time_s, end, fault, valid, control), middle = row[:_P], _P + self._classes
         known = None if math.isnan(control) else control
         decision = self._events.get(i) or Decision(
-            bool(valid), row[_P:middle], row[middle:], None, control=known
+            bool(valid), row[_P:middle], row[middle:], control=known
         )
         trials = self.labelled_by[i], self.during[i]
         return DecodedFrame(int(run), time_s, _FAULTS[int(fault)], decision, *trials, end)

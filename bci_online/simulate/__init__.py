@@ -1,27 +1,9 @@
-"""A simulated user, recordings of that user, and an amplifier that streams the user over LSL."""
+"""A simulated user, and an amplifier that streams that user over LSL.
+
+What the user does in a paradigm is in that paradigm's `simulation` module.
+"""
 
 from bci_online.simulate.amplifier import SimulatedAmplifier
-from bci_online.simulate.head import TASKS
-from bci_online.simulate.recordings import evoked_recording, imagery_recording, record
-from bci_online.simulate.scripts import (
-    Event,
-    Script,
-    evoked_script,
-    imagery_script,
-    schedule_script,
-)
 from bci_online.simulate.user import SimulatedUser
 
-__all__ = [
-    "TASKS",
-    "Event",
-    "Script",
-    "SimulatedAmplifier",
-    "SimulatedUser",
-    "evoked_recording",
-    "evoked_script",
-    "imagery_recording",
-    "imagery_script",
-    "record",
-    "schedule_script",
-]
+__all__ = ["SimulatedAmplifier", "SimulatedUser"]

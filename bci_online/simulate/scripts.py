@@ -1,6 +1,5 @@
 """What a simulated user does and when, in one form for recordings and for the live amplifier."""
 
-import random
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from operator import methodcaller
@@ -9,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online import schedule
-from bci_online.errors import BciError, suggestion
+from bci_online.errors import BciError
+from bci_online.frontend.recording import Marker, Recording
 from bci_online.simulate.user import SimulatedUser, check_task
 
 LEFT_RIGHT: Mapping[str, str] = MappingProxyType({"left": "769", "right": "770"})
-_END = str(schedule.TRIAL_END)
+_END = "800"
 
 
 class Event(NamedTuple):
@@ -34,76 +33,6 @@ def trial_script(label: str, marker: str | None, trial_s: float, rest_s: float) 
     """One trial and the rest after it. Without a `marker`, the user acts of their own accord."""
     events = [_imagine(0.0, marker, label), _imagine(trial_s, marker and _END, None)]
     return Script(events, trial_s + rest_s)
-
-
-def imagery_script(
-    classes: Mapping[str, str] = LEFT_RIGHT,
-    trials_per_class: int = 8,
-    trial_s: float = 4.0,
-    rest_s: float = 2.0,
-    seed: int = 0,
-) -> Script:
-    """Shuffled trials, each from its class's marker to "800", with a rest on either side."""
-    steps = schedule.graz_schedule(
-        list(classes),
-        trials_per_class,
-        fixation_s=rest_s,
-        cue_s=0.0,
-        feedback_s=trial_s,
-        rest_s=(0.0, 0.0),
-        seed=seed,
-    )
-    events = [event for step in steps for event in _task_events(step, classes)]
-    return Script(events, steps[-1].t_s + rest_s)
-
-
-def schedule_script(
-    steps: Sequence[schedule.Step], classes: Mapping[str, str] = LEFT_RIGHT
-) -> Script:
-    """A Graz schedule with all its GDF codes. It ends as the last rest begins."""
-    codes = {"fixation": (schedule.TRIAL_START, schedule.CROSS), "feedback": (schedule.FEEDBACK,)}
-    events = []
-    for step in steps:
-        events += [Event(step.t_s, str(code)) for code in codes.get(step.phase, ())]
-        events += _task_events(step, classes)
-    return Script(events, max((step.t_s for step in steps), default=0.0))
-
-
-def evoked_script(
-    buttons: Sequence[str],
-    selections: int | Sequence[str],
-    repetitions: int = 5,
-    interval_s: float = 0.2,
-    pause_s: float = 1.0,
-    seed: int = 0,
-) -> Script:
-    """For each selection "target/<button>", a pause, "flash/<button>" per stimulus, and a pause.
-
-    `selections` is the buttons to attend to, or a number of them to draw in balanced rounds.
-    """
-    rng = random.Random(seed)
-    if isinstance(selections, int):
-        rounds = schedule.flash_schedule(buttons, selections, interval_s, rng.getrandbits(32))
-        selections = [flash.button for flash in rounds[:selections]]
-    events, t_s = [], 0.0
-    for target in selections:
-        if target not in buttons:
-            raise BciError(f"There is no button {target!r}. {suggestion(target, buttons)}")
-        flashes = schedule.flash_schedule(buttons, repetitions, interval_s, rng.getrandbits(32))
-        events.append(Event(t_s, f"target/{target}"))
-        for at_s, button, _ in flashes:
-            see = methodcaller("flash", button == target)
-            events.append(Event(t_s + pause_s + at_s, f"flash/{button}", see))
-        t_s += 2 * pause_s + len(flashes) * interval_s
-    return Script(events, t_s)
-
-
-def _task_events(step: schedule.Step, classes: Mapping[str, str]) -> list[Event]:
-    if step.label not in classes:
-        raise BciError(f"The class {step.label!r} has no marker. Add it to the classes.")
-    if step.phase == "cue":
-        return [_imagine(step.t_s, classes[step.label], step.label)]
-    return [_imagine(step.t_s, _END, None)] if step.phase == "rest" else []
 
 
 def _imagine(t_s: float, marker: str | None, label: str | None) -> Event:
@@ -146,3 +75,20 @@ class Player:
         parts.append(self._user.generate(stop - self.sample))
         self.sample = stop
         return np.concatenate(parts), markers
+
+
+def record(user: SimulatedUser, script: Script, name: str = "simulation") -> Recording:
+    """Take `user` through `script`. Stamps go on from the user's time, so recordings line up."""
+    player, first = Player(user), round(user.time_s * user.rate_hz)
+    samples, markers = player.advance(player.add(script))
+    stamps = (first + np.arange(len(samples))) / user.rate_hz
+    stamped = tuple(Marker(float(stamps[row]), text) for row, text in markers)
+    return Recording(name, user.layout, samples, stamps, stamped)
+
+
+def idle_recording(user: SimulatedUser, duration_s: float) -> Recording:
+    """The user relaxes, and there is no marker."""
+    user.imagine(None)
+    first, count = round(user.time_s * user.rate_hz), round(duration_s * user.rate_hz)
+    stamps = (first + np.arange(count)) / user.rate_hz
+    return Recording("simulated rest", user.layout, user.generate(count), stamps, ())

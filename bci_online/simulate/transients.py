@@ -1,5 +1,6 @@
 """Transient waves on top of the ongoing signal: evoked responses, blinks and jaw clenches."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,16 @@ from bci_online.simulate.head import Head
 
 _BLINK_S, _BLINK_UV = 0.3, 200.0
 _CLENCH_UV = 120.0
-_EVOKED_S = 0.7
+_RESPONSE_S = 0.7
+
+
+class Peak(NamedTuple):
+    """A Gaussian wave under an electrode's site, some time after a stimulus."""
+
+    site: str
+    latency_s: float
+    width_s: float
+    uv: float
 
 
 class Transient(NamedTuple):
@@ -30,17 +40,11 @@ def clench(head: Head, samples: int, rng: np.random.Generator) -> Transient:
     return Transient(waves, head.patterns(["FT7", "FT8", "TP7", "TP8"], width_deg=50))
 
 
-def evoked(head: Head, rate_hz: float, attention: float) -> Transient:
-    """Every stimulus gives a P1. Attention adds a motion-onset N2 and a P300."""
-    peaks = (  # site, latency in s, width in s, µV
-        ("OZ", 0.11, 0.02, 2.0),
-        ("P5", 0.19, 0.03, -7.5 * attention),
-        ("P6", 0.19, 0.03, -5.5 * attention),
-        ("PZ", 0.35, 0.06, 9.0 * attention),
-    )
-    t = np.arange(round(_EVOKED_S * rate_hz)) / rate_hz
+def response(head: Head, rate_hz: float, peaks: Sequence[Peak]) -> Transient:
+    """The sum of the peaks that follow a stimulus."""
+    t = np.arange(round(_RESPONSE_S * rate_hz)) / rate_hz
     waves = [uv * np.exp(-0.5 * ((t - at_s) / width_s) ** 2) for _, at_s, width_s, uv in peaks]
-    return Transient(np.column_stack(waves), head.patterns([p[0] for p in peaks], width_deg=30))
+    return Transient(np.column_stack(waves), head.patterns([p.site for p in peaks], width_deg=30))
 
 
 class Transients:

@@ -49,7 +49,7 @@ class SimulatedUser:
             raise BciError("A simulated user needs a skill of 0 or more, and 0-120 blinks_per_min.")
         self.layout = Layout.eeg(names, float(rate_hz))
         self.rate_hz = float(rate_hz)
-        self._skill = skill
+        self.skill = skill
         self._sample = 0
 
         # Each kind of chance has its own generator, so that none depends on the chunks of another.
@@ -70,8 +70,6 @@ class SimulatedUser:
         self._faults: dict[int, Fault] = {}
         self._transients = transients.Transients()
         self._blink = transients.blink(self._head, rate_hz)
-        self._ignored = transients.evoked(self._head, rate_hz, attention=0.0)
-        self._attended = transients.evoked(self._head, rate_hz, attention=skill)
         self._blink_gap = 60 * rate_hz / blinks_per_min if blinks_per_min else math.inf
         self._next_blink = self._draw_blink_gap()
 
@@ -102,7 +100,7 @@ class SimulatedUser:
         """Take up one of `TASKS`, or relax: None or "rest"."""
         check_task(label)
         self._fade_from = self._fade(self.time_s)
-        self._fade_to = _FADE * self._skill * per_source(TASKS.get(label or "rest", {}))
+        self._fade_to = _FADE * self.skill * per_source(TASKS.get(label or "rest", {}))
         self._fade_since_s = self.time_s
 
     def drift(self, amount: float, over_s: float = 0.0) -> None:
@@ -117,9 +115,9 @@ class SimulatedUser:
         self._drift_times_s = (self.time_s, self.time_s + over_s)
         self._drift_amounts = (now if over_s else amount, amount)
 
-    def flash(self, attended: bool) -> None:
-        """See a stimulus: the one that the user is waiting for, or another."""
-        self._transients.start(self._attended if attended else self._ignored, self._sample)
+    def respond(self, peaks: Sequence[transients.Peak]) -> None:
+        """See a stimulus, to which the brain responds with these peaks."""
+        self._transients.start(transients.response(self._head, self.rate_hz, peaks), self._sample)
 
     def blink(self) -> None:
         self._transients.start(self._blink, self._sample)

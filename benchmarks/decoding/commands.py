@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bci_online.decoding.online.evidence import Evidence
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.rules.threshold import LeakyAverage
+from bci_online.core.training.calibration import fit_model
 from bci_online.offline.metrics import bits_per_selection, evaluate
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
-from bci_online.simulate.recordings import idle_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
+from bci_online.simulate.scripts import idle_recording
 from benchmarks.decoding.peers import trial_accuracies
 from benchmarks.decoding.protocol import Case, playback
 from benchmarks.papers.tables import markdown
@@ -63,7 +64,7 @@ def _answers(result, commands=None):
 def _cued_figures(result, commands=None):
     first, trials = _answers(result, commands)[0], result.trials[result.cued :]
     answered = [(trial, *first[trial]) for trial in trials if trial in first]
-    right = [fired == trial.label for trial, fired, _ in answered]
+    right = [fired == trial.target for trial, fired, _ in answered]
     spent_s = sum((first[t][1].end if t in first else t.end) - t.cue_t for t in trials)
     bits = len(right) * bits_per_selection(np.mean(right or 0), len(result.config.classes))
     return len(right) / len(trials), right, [step for *_, step in answered], 60 * bits / spent_s
@@ -79,7 +80,7 @@ def cued(sets):
         sure = np.concatenate(right)[np.concatenate(claims) >= 0.9]
         whole = np.mean([evaluate(result).trial_accuracy for result in results])
         old = np.mean(
-            [_cued_figures(r, _by_rule(r, Evidence(r.config, 16), True))[3] for r in results]
+            [_cued_figures(r, _by_rule(r, LeakyAverage(r.config, 16), True))[3] for r in results]
         )
         shares = np.mean(answered), accuracy, whole, claimed, np.mean(sure)
         rows[f"`{name}`"] = (*(f"{x:.1%}" for x in shares), np.mean(bits), old)
@@ -107,7 +108,7 @@ def _self_paced_figures(results, make_rule=None):
     for result in results:
         commands = make_rule and _by_rule(result, make_rule(result), False)
         first, false, minutes = _answers(result, commands)
-        right = sum(fired == trial.label for trial, (fired, _) in first.items())
+        right = sum(fired == trial.target for trial, (fired, _) in first.items())
         trials = len(result.trials)
         rows.append((right / trials, (len(first) - right) / trials, false / minutes))
     return np.mean(rows, axis=0)
@@ -125,7 +126,7 @@ def _at_the_rate(results, make_rule, rate):
 
 def _leaky(result, threshold):
     evidence = result.config.evidence.model_copy(update={"threshold": threshold})
-    return Evidence(result.config.model_copy(update={"evidence": evidence}), 16)
+    return LeakyAverage(result.config.model_copy(update={"evidence": evidence}), 16)
 
 
 def self_paced(sets):

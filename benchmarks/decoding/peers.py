@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import recall_score
 from sklearn.pipeline import make_pipeline
 
-from bci_online.decoding.online.trials import Timeline
+from bci_online.core.timeline import Timeline
 from benchmarks.decoding.protocol import CUED, first_trials, read
 
 PIPELINES = {
@@ -41,7 +41,7 @@ def _trials(recordings, config):
             windows = [x[:, at : at + rate] for at in range(first, last - rate + 1, rate // 4)]
             windows = [window for window in windows if window.std() > 1e-3]
             covariances = Covariances("oas").transform(np.array(windows)) if windows else []
-            trials.append((trial.label, list(covariances)))
+            trials.append((trial.target, list(covariances)))
     return trials
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bci_online.decoding.online.trials import Timeline
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.timeline import Timeline
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.config_file import load_config
 from bci_online.io.readers import read_recording
 from bci_online.offline.metrics import evaluate

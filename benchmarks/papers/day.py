@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.online.decoder import Decoder
-from bci_online.decoding.online.trials import ASK_MARKER, END_MARKER, Timeline
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.decoder import Decoder
+from bci_online.core.timeline import ASK_MARKER, END_MARKER, Timeline
+from bci_online.core.training.calibration import fit_model
+from bci_online.frontend.frame import Features
+from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Marker
 from bci_online.io.config_file import load_config
-from bci_online.simulate import SimulatedUser, imagery_recording
-from bci_online.simulate.recordings import idle_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
+from bci_online.simulate.scripts import idle_recording
 from benchmarks.decoding.protocol import CUED, data_sets, model_of, read
 from benchmarks.papers.tables import markdown
 
@@ -61,8 +62,9 @@ class Day:
             use = imagery_recording(user, trials_per_class=15, seed=hour)
             self._hours.append([self._frames(rest)] * 30 + [self._frames(use)] * 10)
         frames, timeline = self._frames(imagery_recording(user, trials_per_class=40, seed=HOURS))
-        test = [(f.features, t.label) for f in frames if f.valid and (t := timeline.trial_of(f))]
-        self._rows, self._labels = map(np.array, zip(*test, strict=True))
+        test = [(f.features, t.target) for f in frames if f.valid and (t := timeline.trial_of(f))]
+        features, labels = zip(*test, strict=True)
+        self._rows, self._labels = Features.stacked(features), np.array(labels)
 
     def decoder(self, *overrides):
         config = config_of(*overrides)
@@ -70,9 +72,9 @@ class Day:
 
     def play_hour(self, decoder, hour):
         for frames, timeline in self._hours[hour]:
-            decoder.timeline = _asking(timeline, decoder.config)
+            decoder.scorer.timeline = _asking(timeline, decoder.config)
             for frame in frames:
-                decoder.learn(frame, decoder.decide(frame))
+                decoder.step(frame, lambda *_: None)
             decoder.interrupt()
 
     def evening_recalls(self, model):
@@ -113,23 +115,22 @@ def _recorded_case(case, overrides):
         front = open_front_end(spec, recording.layout, configs[0], recording.name)
         timeline = Timeline(configs[0], recording.markers)
         trials += timeline.trials
-        decoders[2].timeline = _asking(timeline, configs[2])
+        decoders[2].scorer.timeline = _asking(timeline, configs[2])
         for frame in front.frames(recording.samples, recording.stamps):
             if centre := front.adapt(frame):
                 spec = spec.centred(centre)
+            p = [decoder.step(frame, lambda *_: None).p for decoder in decoders]
             if frame.valid and (trial := timeline.trial_of(frame)):
-                p = [decoder.model.predict_one(frame.features, 1.0) for decoder in decoders]
-                scored.append((trial, np.argmax(p, axis=1) == trial.label))
-            for decoder in decoders:
-                decoder.learn(frame, Decision(frame.valid, [], [], None))
+                scored.append((trial, np.argmax(p, axis=1) == trial.target))
         for decoder in decoders:
             decoder.interrupt()
     later = set(trials[math.ceil(CUED * len(trials)) :])
     recalls = [
-        np.mean([right for trial, right in scored if trial in later and trial.label == label], 0)
+        np.mean([right for trial, right in scored if trial in later and trial.target == label], 0)
         for label in range(len(model.classes))
     ]
-    return np.column_stack([np.mean(recalls, 0), [decoder.self_training for decoder in decoders]])
+    counts = [(each.self_training.offered, each.self_training.accepted) for each in decoders]
+    return np.column_stack([np.mean(recalls, 0), counts])
 
 
 def recorded(data):

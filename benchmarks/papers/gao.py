@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bci_online.classifiers import EZLDA, LDA, ZLDA
-from bci_online.decoding.evoked.selections import FlashTimeline
 from bci_online.offline.metrics import evaluate
+from bci_online.paradigms.evoked.selections import FlashTimeline
 from benchmarks import p300
 from benchmarks.papers import imagery as recordings
 from benchmarks.papers import zhang
@@ -107,7 +107,7 @@ def _rounds_right(selections):
         for flash in selection.flashes:
             by_button.setdefault(flash.button, []).append(selection.log_odds.get(flash, np.nan))
         rounds = np.nan_to_num([by_button[button] for button in sorted(by_button)], nan=-np.inf)
-        right += list(rounds.argmax(axis=0) == selection.label)
+        right += list(rounds.argmax(axis=0) == selection.target)
     return np.mean(right)
 
 

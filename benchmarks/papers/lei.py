@@ -15,10 +15,9 @@ from itertools import combinations
 import numpy as np
 
 from bci_online.classifiers import BLDA, LDA, EmpiricalBayesLDA, Hints
-from bci_online.decoding.online.trials import Timeline
-from bci_online.decoding.training.calibration import fit_collected
-from bci_online.decoding.training.rows import frame_rows
-from bci_online.decoding.training.training_set import collect, collect_again
+from bci_online.core.timeline import Timeline
+from bci_online.core.training.training_set import collect, collect_again, rows_of
+from bci_online.paradigms.imagery.fit import fit_collected
 from bci_online.simulate import transients
 from bci_online.simulate.head import Head
 from benchmarks.decoding.protocol import data_sets, read
@@ -95,7 +94,7 @@ def spoilt_case(case):
         for data, kind in ((plain, "lda"), (unflagged, "reml-lda"), (weighed, "reml-lda"))
     ]
     test = collect_again(list(map(read, case.test)), case.config(), plain.spec).segments
-    rows = [frame_rows(model.front, test) for model in models]
+    rows = [rows_of(model.front, test) for model in models]
     right = [
         m.probabilities(r.features).argmax(1) == r.labels for m, r in zip(models, rows, strict=True)
     ]

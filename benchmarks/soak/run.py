@@ -12,9 +12,10 @@ from contextlib import ExitStack, suppress
 
 from filelock import FileLock, Timeout
 
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.model_file import load_model, save_model
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from benchmarks.soak.audit import audit
 from benchmarks.soak.faults import FAULTS
 from benchmarks.soak.lab import Lab

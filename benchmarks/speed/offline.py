@@ -10,9 +10,9 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from bci_online.decoding.frontend.preprocessing import Preprocessor
 from bci_online.dsp import csp
 from bci_online.dsp.filterbank import filter_block
+from bci_online.frontend.preprocessing import Preprocessor
 from bci_online.io.model_file import save_model
 from bci_online.offline.playback import play
 from benchmarks.papers.tables import markdown

@@ -17,12 +17,13 @@ import psutil
 import zmq
 
 from bci_online import Client
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 from bci_online.io.model_file import save_model
 from bci_online.io.ports import free_ports
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import COMMAND, toml
 from tests.support.models import make_config
 from tests.support.waiting import wait_for

@@ -11,8 +11,8 @@ import numpy as np
 
 import bci_online
 from bci_online.io.lsl.library import lsl
+from bci_online.paradigms.imagery.story import ACTS
 from bci_online.simulate import SimulatedUser
-from bci_online.simulate.story import ACTS
 from benchmarks.speed.rig import Load
 from benchmarks.targets import verdicts
 from tests.support.daemon import COMMAND, Daemon

@@ -8,11 +8,12 @@ import pytest
 
 from bci_online.bridge import Bridge, relay
 from bci_online.bridge.board import Board, board_ids
-from bci_online.config import BoardSettings
+from bci_online.config.sections import BoardSettings
 from bci_online.errors import BciError, Unavailable
 from bci_online.io.lsl.discovery import read_layout
 from bci_online.io.lsl.library import lsl
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import COMMAND, Daemon
 from tests.support.models import make_config
 from tests.support.streams import Reader, unique

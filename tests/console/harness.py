@@ -9,7 +9,7 @@ from operator import methodcaller
 from urllib.parse import urlsplit
 
 from bci_online.io.lsl.library import lsl
-from bci_online.simulate import Event, Script
+from bci_online.simulate.scripts import Event, Script
 from tests.support.daemon import COMMAND
 from tests.support.systems import interrupt
 
@@ -20,7 +20,8 @@ _FLAGS = "--disable-gpu --disable-quic --disable-background-networking --disable
 QUICK = {
     "cues": {"window": [0.5, 1.5]},
     "features": {"window_s": 0.5, "bands_hz": [[8, 13], [17, 26]], "filters": 2},
-    "schedule": {"fixation_s": 0.1, "rest_s": [0.15, 0.25]},
+    # With this seed, five trials of each class come in turns.
+    "schedule": {"fixation_s": 0.1, "rest_s": [0.15, 0.25], "seed": 75},
     "recentring": {"enabled": False},
 }
 
@@ -32,7 +33,7 @@ EVOKED = {
         "targets": {name: [f"target/{name}"] for name in BUTTONS},
         "repetitions": 2,
     },
-    "schedule": {"fixation_s": 0.3, "rest_s": [1.6, 1.7]},
+    "schedule": {"fixation_s": 0.3, "rest_s": [1.6, 1.7], "seed": 0},
     "source": {"max_age_s": 10},
 }
 

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
-from bci_online.decoding.training.fit import fit_model
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.core.training.calibration import fit_model
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.examples.test_applications import python, running
 from tests.support.daemon import Daemon
 from tests.support.models import make_config

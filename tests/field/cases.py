@@ -7,7 +7,8 @@ import numpy as np
 
 from bci_online.frontend.recording import Layout
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.models import make_config, simulated_model
 
 RATE_HZ = 250

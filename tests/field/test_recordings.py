@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from bci_online import BciError
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.frontend.parameters import FrontSpec, Setup
-from bci_online.decoding.training.fit import fit_model
-from bci_online.decoding.training.signal_statistics import signal_statistics
+from bci_online.core.training.calibration import fit_model
+from bci_online.core.training.signal_statistics import signal_statistics
+from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Marker
+from bci_online.frontend.setup import Setup
+from bci_online.frontend.spec import FrontSpec
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.readers import read_recording
 from tests.field.cases import MISFITS, RATE_HZ, SAME_SIGNAL, changed, decode, usual

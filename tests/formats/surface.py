@@ -9,7 +9,7 @@ import bci_online
 from bci_online import classifiers
 from bci_online.classifiers import state
 from bci_online.cli.app import app
-from bci_online.offline.metrics import Evaluation
+from bci_online.offline.metrics import evaluation_type
 from bci_online.schemas import schema_files
 
 METHODS = (
@@ -78,7 +78,7 @@ def library():
 
 def surface():
     schemas = {name: json.loads(text) for name, text in schema_files().items()}
-    schemas["evaluate.json"] = Evaluation.model_json_schema()
+    schemas["evaluate.json"] = evaluation_type().model_json_schema()
     lines = {*flags(), *library()}
     for name, schema in schemas.items():
         lines.update(fields(f"json {name.removesuffix('.json')}", schema, schema.get("$defs")))

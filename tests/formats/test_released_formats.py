@@ -58,3 +58,13 @@ def test_a_model_of_another_paradigm(config, share):
     np.testing.assert_allclose(frames[list(map(int, numbers))], rows, atol=1e-5)
     commands = {key: result.scores["commands"][key] for key in expected["commands"]}
     assert commands == pytest.approx(expected["commands"])
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*/*/*.xdf")), ids=lambda p: p.parts[-3])
+def test_a_recording_in_which_self_training_refitted(path):
+    journal = read_journal(path)
+    live = [list(json.loads(marker.text)["p"].values()) for marker in journal["bci-online/prob"]]
+    again = rerun([path])
+    assert again.self_training.accepted > 0
+    assert len(again.steps.commands()) == len(journal["bci-online/command"])
+    np.testing.assert_allclose(again.steps.p, live, atol=1e-6)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from bci_online.classifiers.registry import KINDS
-from bci_online.config import FEATURE_KINDS
+from bci_online.config.features import built_in_kinds
 from tests.formats.surface import surface
 
 HERE = Path(__file__).parent
@@ -14,7 +14,7 @@ HERE = Path(__file__).parent
 @pytest.mark.parametrize("path", sorted(HERE.glob("v*/surface.txt")), ids=lambda p: p.parent.name)
 def test_nothing_released_is_gone(path):
     # The schema lists no kinds, since plug-ins add to them.
-    present = surface() | {f"json config.features.kind = {kind}" for kind in FEATURE_KINDS}
+    present = surface() | {f"json config.features.kind = {kind}" for kind in built_in_kinds()}
     assert sorted(set(path.read_text().splitlines()) - present) == []
 
 

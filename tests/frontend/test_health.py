@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from bci_online.classifiers.state import dump
-from bci_online.decoding.frontend.electrodes import Electrodes
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.dsp import quality
 from bci_online.frontend.frame import Fault
+from bci_online.frontend.pipeline import open_front_end
+from bci_online.frontend.preprocessing import Electrodes
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.field.cases import RATE_HZ, changed, decode, usual
 from tests.support.models import make_config, simulated_model
 
@@ -177,7 +178,7 @@ def test_decoding_goes_on_without_the_most_telling_electrode(features, kind):
     def accuracy():
         steps = [step for step in decode(recording, model)[3].steps if step.labelled_by]
         assert all(step.decision.valid for step in steps)
-        return np.mean([np.argmax(step.decision.p) == step.labelled_by.label for step in steps])
+        return np.mean([np.argmax(step.decision.p) == step.labelled_by.target for step in steps])
 
     intact = accuracy()
     recording.samples[100:, C3] = 0

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from bci_online.classifiers.registry import KINDS
-from bci_online.decoding.training.calibration import fit_collected
-from bci_online.decoding.training.fit import fit_model
-from bci_online.decoding.training.training_set import collect
+from bci_online.core.training.calibration import fit_model
+from bci_online.core.training.training_set import collect
 from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording, imagery_script
+from bci_online.paradigms.imagery.fit import fit_collected
+from bci_online.paradigms.imagery.simulation import imagery_recording, imagery_script
+from bci_online.simulate import SimulatedUser
 from tests.support.cache import shared
 from tests.support.daemon import Daemon
 from tests.support.models import make_config

@@ -2,19 +2,20 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from bci_online.decoding.evoked.memory import from_arrays
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import SignalOutlet
 from bci_online.io.model_file import load_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
 from bci_online.offline.rerun import rerun
-from bci_online.simulate import SimulatedUser, evoked_recording, evoked_script
+from bci_online.paradigms.evoked.simulation import evoked_recording, evoked_script
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import Daemon
 from tests.support.models import make_config
 from tests.support.waiting import wait_for
@@ -97,7 +98,9 @@ def test_calibrate_choose_recalibrate_resume_and_replay(tmp_path):
     assert evaluate(again).evoked.right == len(commands)
 
 
-def test_self_training_is_the_same_live_offline_and_replayed(tmp_path):
+@pytest.mark.parametrize("trouble", [None, "suspend", "kill"])
+def test_self_training_runs_in_the_worker_holds_up_no_frame_and_replays(tmp_path, trouble):
+    """The signal comes all at once, so the worker's results take effect late, or never."""
     sections = SECTIONS | {"classifier": {"kind": "ez-lda"}, "commands": {"pace": "cued"}}
     first, second = (
         evoked_recording(SimulatedUser(8, seed=seed, skill=2), BUTTONS, 4, ROUNDS)
@@ -106,16 +109,22 @@ def test_self_training_is_the_same_live_offline_and_replayed(tmp_path):
     model = fit_model([first], make_config(**sections))
     with Daemon(tmp_path, model, source={"max_age_s": 60}, **sections) as daemon:
         offline = play([second], daemon.config, model)
-        send(daemon, second, len(offline.steps))
+        with ThreadPoolExecutor(1) as thread:
+            sent = thread.submit(send, daemon, second, len(offline.steps))
+            if trouble:
+                getattr(wait_for(lambda: daemon.children().get("worker"), "the worker"), trouble)()
+            sent.result()
         daemon.wait_status(state="stalled")
+        if trouble is None:
+            wanted = offline.self_training.model_dump()
+            assert daemon.wait_status(self_training=wanted) and wanted["accepted"]
         assert daemon.stop() == 0
 
-    for played, atol in ((offline, 1e-6), (rerun(daemon.recordings()), 1e-9)):
-        expected = [step.decision.p for step in played.steps]
-        np.testing.assert_allclose(probabilities(daemon), expected, rtol=0, atol=atol)
+    replayed = rerun(daemon.recordings()).steps.p
+    np.testing.assert_allclose(probabilities(daemon), replayed, rtol=0, atol=1e-9)
     assert len(daemon.heard["command"]) == 4
-    saved = from_arrays(load_model(max(tmp_path.rglob("checkpoints/*.npz"))).front.stage)
-    assert sum(kept.counted for kept in saved) >= 3
+    saved = load_model(max(tmp_path.rglob("checkpoints/*.npz"))).memory.selections
+    assert sum(not kept.cued for kept in saved) == 4
 
 
 def test_live_equals_offline_and_a_refit_runs_in_the_worker(tmp_path):

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 
 from bci_online import BciError
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.frontend.recording import Marker
 from bci_online.io.config_file import load_config
 from bci_online.offline.files import read_all
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from bci_online.simulate.head import TASKS
 from benchmarks.papers.lei import spoilt
 from tests.support.in_process import here

@@ -6,7 +6,8 @@ from sklearn import metrics as oracle
 
 from bci_online.offline.metrics import bits_per_selection, evaluate, write_frames
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.models import make_config, simulated_model
 
 
@@ -61,7 +62,7 @@ def test_each_scored_trial_is_judged_by_its_first_command(playback):
         (trial, next((s for s in fired if s.run == run and trial.start < s.end <= trial.end), None))
         for run, trial in zip([0] * 4 + [1] * 10, playback.trials[6:], strict=True)
     ]
-    times_s = [s.end - t.cue_t for t, s in firsts if s and s.decision.command == t.label]
+    times_s = [s.end - t.cue_t for t, s in firsts if s and s.decision.command == t.target]
     commands = evaluate(playback).commands
     assert commands.right == len(times_s) > 0
     assert commands.timed_out == sum(step is None for _, step in firsts)

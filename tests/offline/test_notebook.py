@@ -15,7 +15,8 @@ from typer.testing import CliRunner
 import bci_online
 from bci_online import BciError
 from bci_online.cli.app import app
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import toml
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "notebook.py"

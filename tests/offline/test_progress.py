@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bci_online import BciError
-from bci_online.config import StorageSettings
+from bci_online.config.sections import StorageSettings
 from bci_online.io.model_file import load_model
 from bci_online.io.outcomes import FILE_NAME, DatedOutcome, append_outcome, read_outcomes
 from bci_online.messages import Failure, RecalibrationOutcome, Score

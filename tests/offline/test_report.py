@@ -15,7 +15,7 @@ from scipy import stats
 from sklearn.metrics import accuracy_score, balanced_accuracy_score, recall_score
 
 from bci_online.config import CommandSettings, Config
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.dsp.r_squared import r_squared
 from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io import xdf_writer as xdf
@@ -26,15 +26,12 @@ from bci_online.offline.playback import play
 from bci_online.offline.progress import read_progress
 from bci_online.offline.report import analysis, commands, render
 from bci_online.offline.report.inputs import ReportInputs
-from bci_online.offline.report.model_sections import strongest_patterns
 from bci_online.offline.report.scalp import Scalp
-from bci_online.simulate import (
-    TASKS,
-    SimulatedUser,
-    evoked_recording,
-    imagery_recording,
-    imagery_script,
-)
+from bci_online.paradigms.evoked.simulation import evoked_recording
+from bci_online.paradigms.imagery.report import r_squared_by_luck, strongest_patterns
+from bci_online.paradigms.imagery.simulation import imagery_recording, imagery_script
+from bci_online.simulate import SimulatedUser
+from bci_online.simulate.head import TASKS
 from tests.support.daemon import Daemon, cli, toml
 from tests.support.in_process import here
 from tests.support.models import CUES, make_config, simulated_model
@@ -145,7 +142,7 @@ def test_before_and_after_are_scored_on_the_same_trials(day):
     for share in 0.0, 0.4:
         playback = play([recording], make_config(), simulated_model(), share)
         steps = [step for step in playback.steps if step.labelled_by in playback.trials[16:]]
-        truth = [step.labelled_by.label for step in steps]
+        truth = [step.labelled_by.target for step in steps]
         decoded = [np.argmax(step.decision.p) for step in steps]
         expected.append(f"{balanced_accuracy_score(truth, decoded):.0%}")
     assert page.rows["Balanced accuracy"] == expected
@@ -178,7 +175,7 @@ def test_the_starter_at_the_cued_pace(tmp_path):
     scored = playback.trials[playback.unscored :]
     fired = [s for s in playback.steps if s.during in scored and s.decision.command is not None]
     confidence = np.mean([step.decision.confidence for step in fired])
-    right = np.mean([step.decision.command == step.during.label for step in fired])
+    right = np.mean([step.decision.command == step.during.target for step in fired])
     assert f"Mean confidence was {confidence:.0%}, and {right:.0%} of the" in page.text
     assert page.rows["Trials answered"] == [f"{len(fired)} of {len(scored)}"]
     assert "came before there was a model" in page.text
@@ -269,7 +266,8 @@ def test_evoked_potentials_are_scored_by_selection(tmp_path):
     assert "Single-epoch AUC" in page.text
     assert page.rows["Self-training"][0].startswith("accepted ")
     assert "of the 18 answers were right" in page.text
-    assert page.leaves_out(SPECTRA, PATTERNS, HITS)
+    assert page.leaves_out(HITS)
+    assert SPECTRA not in page.text and PATTERNS not in page.text
 
 
 def test_a_recording_with_no_trials(tmp_path):
@@ -362,7 +360,7 @@ def test_r_squared_is_the_squared_correlation_and_skips_nan():
 def test_luck_passes_its_limit_once_in_a_hundred():
     labels = np.arange(24) % 4
     r2 = r_squared(np.random.default_rng(0).normal(size=(24, 40_000)), labels)
-    assert np.mean(r2 > analysis.r_squared_by_luck(labels)) == pytest.approx(0.01, abs=0.002)
+    assert np.mean(r2 > r_squared_by_luck(labels)) == pytest.approx(0.01, abs=0.002)
 
 
 def frames_of(p, labels, per_trial=1):
@@ -390,7 +388,7 @@ def test_reliability_tells_honest_probabilities_from_bold_ones():
 
 def test_the_left_hand_shows_over_the_right_motor_cortex():
     front = simulated_model().front
-    weights = strongest_patterns(front.stage["patterns"][0])
+    weights = strongest_patterns(front.stages[0].patterns[0])
     left, right = weights[1], weights[len(weights) // 2 + 1]
     assert [front.setup.channels[w.argmax()] for w in (left, right)] == ["C4", "C3"]
     field, _ = Scalp(front.setup.channels).field(left)

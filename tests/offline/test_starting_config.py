@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_online.config import Config
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Layout, Marker
 from bci_online.io.config_file import load_config

@@ -1,5 +1,5 @@
-from bci_online.decoding.data.decision import Decision, Epoch
-from bci_online.decoding.online.trials import Trial
+from bci_online.core.scorer import Decision
+from bci_online.core.timeline import Trial
 from bci_online.frontend.frame import Fault
 from bci_online.offline.steps import DecodedFrame, Steps
 
@@ -9,9 +9,9 @@ def test_every_kind_of_decision_comes_back_as_it_was_added():
     decisions = [
         plain,
         plain._replace(valid=False, control=0.0),
-        plain._replace(command=0, meant=0.8, control=0.7),
+        plain._replace(command=0, confidence=0.8, control=0.7),
         plain._replace(concludes=0.0, withheld="Unsure."),
-        plain._replace(epochs=(Epoch(1.0, 0, 2.0),)),
+        plain._replace(responses=((1.0, 2.0),)),
         plain._replace(p=[0.2, 0.3, 0.5], evidence=[0.2, 0.3, 0.5]),
     ]
     rows = [(i // 3, i / 16, Fault(i), d, None, trial, 9.0 + i) for i, d in enumerate(decisions)]

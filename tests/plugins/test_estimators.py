@@ -14,17 +14,20 @@ from sklearn.linear_model import LogisticRegression
 from bci_online import BciError
 from bci_online.classifiers import registry, state
 from bci_online.config import RecalibrationSettings
-from bci_online.decoding.features.plugin import PluginStage
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.online.recalibration import Recalibration
-from bci_online.decoding.paradigms import open_timeline
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.learning.recalibration import Recalibration
+from bci_online.core.timeline import Timeline
+from bci_online.core.training.calibration import fit_model
 from bci_online.errors import PluginError
-from bci_online.frontend.frame import Fault
+from bci_online.frontend.frame import Fault, Features
+from bci_online.frontend.pipeline import open_front_end
+from bci_online.frontend.stage import Segment
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, evoked_recording, imagery_recording
+from bci_online.paradigms.evoked.simulation import evoked_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.paradigms.imagery.stages import PluginStage
+from bci_online.simulate import SimulatedUser
 from tests.support.models import make_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:sklearn")
@@ -79,10 +82,12 @@ def test_train_store_evaluate_and_recalibrate(fault, features, kind, options):
     assert played.model.parent == model.id
     source = recording(2)
     front = open_front_end(model.front, source.layout, config, "test")
-    rows = np.array([f.features for f in front.frames(source.samples[:1500], source.stamps[:1500])])
+    rows = Features.stacked(
+        [f.features for f in front.frames(source.samples[:1500], source.stamps[:1500])]
+    )
     again = decode_model(encode_model(played.model))
     np.testing.assert_array_equal(again.probabilities(rows), played.model.probabilities(rows))
-    assert not np.array_equal(*(m.classifier.scores(m.own_part(rows)) for m in (again, model)))
+    assert not np.array_equal(*(m.classifier.scores(m.inputs(rows)) for m in (again, model)))
 
 
 def test_a_classifier_chooses_among_flashing_buttons(fault):
@@ -115,9 +120,9 @@ def test_live_features_are_those_of_training(fault):
     front = open_front_end(spec, source.layout, config_for("tangent", "lda"), "test")
     frame = next(f for f in front.frames(source.samples, source.stamps) if f.valid and f.t > 3)
     signal = front.training_signal(frame, whole=True)
-    segment = type("Segment", (), {"signal": signal, "ends": np.array([signal.shape[1]])})
-    stage = PluginStage(spec)
-    np.testing.assert_allclose(stage.rows(segment)[0], frame.features[: stage.groups], atol=1e-9)
+    segment = Segment.of_window(signal)
+    stage = spec.stage(PluginStage)
+    np.testing.assert_allclose(stage.rows(segment)[0], frame.features["plugin"], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -181,13 +186,13 @@ def test_a_failure_at_the_finish_keeps_the_old_model(fault):
 
 def test_a_trial_that_could_not_be_scored_is_left_out(fault):
     model = decode_model(stored(*FICKLE))
-    first, second, third = open_timeline(config_for(*FICKLE), recording(2).markers).trials[:3]
+    first, second, third = Timeline(config_for(*FICKLE), recording(2).markers).trials[:3]
     recalibration = Recalibration(model, RecalibrationSettings(), refit=True)
     rows = model.classifier.model_.estimator.theta_
     for trial, failing in (first, "predict"), (second, ""), (third, ""):
         fault(failing)
         with suppress(PluginError):
-            recalibration.learn(trial, rows[[trial.label]], np.array([trial.label]))
+            recalibration.learn(trial, rows[[trial.target]], np.array([trial.target]))
     assert sum(recalibration.finish()[1].trials.values()) == 2
 
 

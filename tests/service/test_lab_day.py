@@ -8,7 +8,8 @@ import pyxdf
 
 from bci_online import BciError
 from bci_online.offline.rerun import rerun
-from bci_online.simulate import SimulatedUser, imagery_recording, imagery_script
+from bci_online.paradigms.imagery.simulation import imagery_recording, imagery_script
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import Daemon
 from tests.support.in_process import here
 from tests.support.models import simulated_model

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bci_online.offline.playback import play
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import Daemon
 from tests.support.models import simulated_model
 from tests.support.waiting import wait_for

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from bci_online import BciError, limits
 from bci_online.config import Config
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.online.decoder import Decoder
+from bci_online.core.decoder import Decoder
+from bci_online.frontend.pipeline import open_front_end
 from bci_online.io.archive import pack, unpack
 from bci_online.io.config_file import load_config
 from bci_online.io.model_file import decode_model, encode_model
@@ -114,7 +114,7 @@ def test_a_forged_model_with_a_true_checksum_is_refused_or_runs(data, kind):
         decoder = Decoder(make_config(), model)
         front = open_front_end(model.front, recording.layout, decoder.config, "test")
         for frame in front.frames(recording.samples[:300], recording.stamps[:300]):
-            assert np.isfinite(decoder.decide(frame).p).all()
+            assert np.isfinite(decoder.step(frame, lambda *_: None).p).all()
 
 
 @pytest.mark.parametrize("trick", ["header", "bomb"])

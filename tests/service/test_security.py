@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from bci_online import BciError, Client, DaemonSilent
-from bci_online.config import SecuritySettings
+from bci_online.config.sections import SecuritySettings
 from bci_online.io.keys import generate_keys
 from bci_online.service.classifier.sockets import Sockets
 from tests.support.daemon import Daemon

@@ -9,12 +9,13 @@ import pytest
 import pyxdf
 import zmq
 
-from bci_online.config import SecuritySettings
+from bci_online.config.sections import SecuritySettings
 from bci_online.errors import BciError
 from bci_online.io.lsl.library import lsl
 from bci_online.io.model_file import load_model, save_model
+from bci_online.paradigms.imagery.simulation import imagery_script
 from bci_online.service.classifier.sockets import Sockets
-from bci_online.simulate import SimulatedUser, imagery_script
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import Daemon, cli, is_alive
 from tests.support.models import simulated_model
 from tests.support.ports import reserved_ports
@@ -89,7 +90,11 @@ def test_a_process_that_keeps_dying_is_restarted_ever_more_slowly(tmp_path):
 
 @contextmanager
 def in_its_own_group(daemon):
+    # Under nohup the daemon would inherit an ignored SIGHUP, and rightly leave it ignored.
+    inherited = None if WINDOWS else signal.signal(signal.SIGHUP, signal.SIG_DFL)
     daemon.launch(daemon.model_path, **({} if WINDOWS else {"process_group": 0}))
+    if inherited is not None:
+        signal.signal(signal.SIGHUP, inherited)
     try:
         yield
     finally:

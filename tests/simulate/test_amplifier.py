@@ -4,7 +4,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bci_online.simulate import SimulatedAmplifier, SimulatedUser, imagery_script, record
+from bci_online.paradigms.imagery.simulation import imagery_script
+from bci_online.simulate import SimulatedAmplifier, SimulatedUser
+from bci_online.simulate.scripts import record
 from tests.support.streams import Reader, unique
 from tests.support.waiting import wait_for
 

@@ -4,16 +4,10 @@ import numpy as np
 import pytest
 
 from bci_online.errors import BciError
-from bci_online.schedule import graz_schedule
-from bci_online.simulate import (
-    Event,
-    Script,
-    SimulatedUser,
-    evoked_recording,
-    imagery_recording,
-    record,
-    schedule_script,
-)
+from bci_online.paradigms.evoked.simulation import evoked_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
+from bci_online.simulate.scripts import Event, Script, record
 
 
 def test_imagery_trials_are_marked_and_recordings_line_up():
@@ -32,11 +26,6 @@ def test_a_marker_and_its_action_fall_on_the_same_sample():
     assert recording.markers == ((recording.stamps[np.isnan(recording.samples[:, 0])][0], "now"),)
 
 
-def test_a_graz_schedule_sends_its_gdf_codes():
-    recording = record(SimulatedUser(2), schedule_script(graz_schedule(["right"], 1)))
-    assert recording.markers == ((0, "768"), (0, "786"), (2, "770"), (3.248, "781"), (6, "800"))
-
-
 def test_each_selection_names_its_target_and_then_flashes_every_button():
     texts = [m.text for m in evoked_recording(SimulatedUser(2), list("abc"), 6, 2).markers]
     assert Counter(texts[::7]) == {"target/a": 2, "target/b": 2, "target/c": 2}
@@ -49,7 +38,6 @@ def test_each_selection_names_its_target_and_then_flashes_every_button():
     [
         (lambda user: imagery_recording(user, {"up": "1", "left": "2"}), "cannot imagine 'up'"),
         (lambda user: evoked_recording(user, ["a", "b"], ["c"]), "no button 'c'"),
-        (lambda user: schedule_script(graz_schedule(["feet"], 1)), "no marker"),
         (lambda user: record(user, Script([Event(2.0, "late")], 1.0)), "its duration"),
     ],
 )

@@ -7,13 +7,16 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from bci_online.errors import BciError
-from bci_online.simulate import TASKS, SimulatedUser, evoked_recording, imagery_recording
+from bci_online.paradigms.evoked.simulation import evoked_recording, see_flash
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
+from bci_online.simulate.head import TASKS
 from tests.support.simulated import ReferenceDecoder, single_epoch_auc
 
 ACTIONS = [
     lambda user: user.imagine("left"),
     lambda user: user.drift(1, over_s=2),
-    lambda user: user.flash(True),
+    lambda user: see_flash(user, True),
     lambda user: user.set_fault("C3", "noisy"),
     lambda user: user.clench(1.5),
     lambda user: user.set_fault(0, "hum"),
@@ -106,13 +109,13 @@ def test_a_slow_drift_grows_evenly_and_can_be_undone():
 def test_without_skill_the_signal_says_nothing_of_the_task():
     trying, idle = SimulatedUser(skill=0), SimulatedUser(skill=0)
     trying.imagine("left")
-    trying.flash(True)
-    idle.flash(False)
+    see_flash(trying, True)
+    see_flash(idle, False)
     np.testing.assert_array_equal(trying.generate(500), idle.generate(500))
 
 
 def test_attended_flashes_stand_out_with_an_n2_and_a_p300():
-    response = np.subtract(*effect_of(lambda user: user.flash(True)))
+    response = np.subtract(*effect_of(lambda user: see_flash(user, True)))
     assert 0.16 < response[:, column("PO7")].argmin() / 250 < 0.22
     assert 0.30 < response[:, column("Pz")].argmax() / 250 < 0.40
     assert 0.8 < single_epoch_auc(evoked_recording(SimulatedUser(8), list("abcdef"), 30)) < 0.9

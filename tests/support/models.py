@@ -1,9 +1,10 @@
 """Configs and models for the simulated user."""
 
 from bci_online.config import Config
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.model_file import decode_model, encode_model
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.cache import shared
 
 CUES = {"stream": "Cues", "end": ["800"], "classes": {"left": ["769"], "right": ["770"]}}

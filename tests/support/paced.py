@@ -1,8 +1,9 @@
 """A small simulated user, with pauses long enough to learn rest from."""
 
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.io.model_file import decode_model, encode_model
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.cache import shared
 from tests.support.models import make_config
 

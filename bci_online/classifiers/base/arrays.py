@@ -23,18 +23,26 @@ def flatten(fields: Fields, prefix: str = "") -> dict[str, np.ndarray]:
 class Reader:
     """Hands out stored arrays, and raises ValueError for any that is not as expected."""
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], prefix: str = "") -> None:
-        self._arrays = arrays
-        self._prefix = prefix
+    def __init__(
+        self, arrays: Mapping[str, np.ndarray], prefix: str = "", owner: str = "its"
+    ) -> None:
+        """`owner` begins each error's message, before the array's name."""
+        self._arrays, self._prefix, self._owner = arrays, prefix, owner
 
     def __contains__(self, name: str) -> bool:
-        return self._prefix + name in self._arrays
+        """Whether an array has this name, or any lies `within` it."""
+        return self._prefix + name in self._arrays or bool(self.within(name).arrays())
 
     def within(self, name: str) -> "Reader":
-        return Reader(self._arrays, f"{self._prefix}{name}.")
+        return Reader(self._arrays, f"{self._prefix}{name}.", self._owner)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that it can hand out, unchecked."""
+        prefix = self._prefix
+        return {k.removeprefix(prefix): v for k, v in self._arrays.items() if k.startswith(prefix)}
 
     def damaged(self, name: str, fault: str) -> ValueError:
-        return ValueError(f"The stored classifier's {self._prefix}{name} {fault}.")
+        return ValueError(f"{self._owner} {self._prefix}{name} {fault}.")
 
     def raw(self, name: str, kinds: str, *shape: int | None) -> np.ndarray:
         """A copy whose dtype is of one of `kinds`. None in `shape` stands for any length."""

@@ -1,5 +1,7 @@
 """Blocked cross-validation. Neighbouring trials are alike, so a fold is a stretch of time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 
@@ -14,3 +16,14 @@ def blocked_folds(labels: np.ndarray, trials: np.ndarray, count: int) -> np.ndar
         own = np.flatnonzero(labels[firsts] == label)
         folds[own] = count * np.arange(len(own)) // len(own)
     return folds[trial_of_row]
+
+
+def out_of_fold(fold: np.ndarray, predict: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """For each of n rows, the prediction of a fit that never saw the row's fold.
+
+    `fold` is (n,). `predict` is given the mask of one fold. It fits to the other rows, and returns
+    its predictions for those in the fold.
+    """
+    predictions = np.concatenate([predict(fold == number) for number in np.unique(fold)])
+    predictions[np.argsort(fold, kind="stable")] = predictions.copy()
+    return predictions

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_online.decoding.online.trials import END_MARKER
+from bci_online.core.timeline import END_MARKER
 from bci_online.errors import BciError
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.names import find_column

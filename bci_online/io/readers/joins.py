@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_online.decoding.online.trials import END_MARKER
+from bci_online.core.timeline import END_MARKER
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker, Recording
 

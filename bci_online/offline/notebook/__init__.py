@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.training.fit import fit_model
+from bci_online.core.training.calibration import fit_model
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Recording
 from bci_online.io import model_file

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.io import targets
 from bci_online.io.model_file import save_model
 

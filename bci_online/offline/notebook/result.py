@@ -43,7 +43,7 @@ class Result:
         self._playback, steps = playback, playback.steps
         self.classes = classes = playback.config.classes
         self.probabilities, self.valid = steps.p, steps.valid
-        self.labels = np.array([trial.label if trial else -1 for trial in steps.labelled_by], int)
+        self.labels = np.array([trial.target if trial else -1 for trial in steps.labelled_by], int)
         self.run, self.time = steps.run, steps.time_s
         name = np.array(classes).dtype
         self.commands = np.array(

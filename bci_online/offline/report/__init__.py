@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from bci_online import __version__
+from bci_online.core.paradigm import paradigm_of
 from bci_online.errors import BciError, missing_extra
 
 try:
@@ -12,7 +13,6 @@ try:
         command_sections,
         commands,
         drawing,
-        model_sections,
         progress_sections,
         score_sections,
         signal_sections,
@@ -40,10 +40,9 @@ def render(inputs: ReportInputs) -> str:
             score_sections.over_time(inputs, scores),
             score_sections.recalibration(inputs, scores),
             score_sections.reliability(inputs, scores),
-            signal_sections.spectra(inputs, survey),
-            model_sections.patterns(inputs),
+            *paradigm_of(inputs.config).report_sections(inputs, survey.setup),
             signal_sections.electrodes(inputs, survey),
-            model_sections.settings(inputs, survey.files),
+            signal_sections.settings(inputs, survey.files),
         ]
     title = "Evaluation report" if playback and not inputs.as_recorded else "Recording report"
     figures, warnings = score_sections.headline(inputs, scores), inputs.warnings(scores)

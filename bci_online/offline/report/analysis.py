@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, stats
 
-from bci_online.decoding.scoring import score, votes
+from bci_online.core.scores import score, votes
 from bci_online.messages import Score
 from bci_online.offline.playback import Playback
 
-FREQUENCIES_HZ = np.arange(2.0, 41.0)
 _LEAST_FRAMES_IN_A_BIN = 10
 
 
@@ -27,7 +25,7 @@ class Frames(NamedTuple):
 def labelled_frames(playback: Playback, first_trial: int = 0) -> Frames:
     numbers = {trial: i for i, trial in enumerate(playback.trials) if i >= first_trial}
     steps = playback.steps
-    known = [(numbers[t], t.label) if t and t in numbers else (-1, -1) for t in steps.labelled_by]
+    known = [(numbers[t], t.target) if t and t in numbers else (-1, -1) for t in steps.labelled_by]
     trial, label = np.array(known, dtype=int).reshape(-1, 2).T
     columns = (steps.p, label, trial, steps.valid, steps.run)
     return Frames(*(column[trial >= 0] for column in columns))
@@ -69,22 +67,3 @@ def reliability(frames: Frames, bins: int = 8) -> Reliability:
     shown = np.where(counts >= _LEAST_FRAMES_IN_A_BIN, counts, np.nan)
     error = float(np.abs(claimed - right).sum() / len(p))
     return Reliability(edges, counts / len(p), claimed / shown, right / shown, error)
-
-
-def spectrum_db(samples: np.ndarray, rate_hz: float) -> np.ndarray:
-    """(channels, frequencies) for (n, channels) by Welch's method; NaN where there is no power."""
-    segment = min(round(rate_hz), len(samples))
-    bins_hz, power = signal.welch(samples, rate_hz, nperseg=segment, detrend="linear", axis=0)
-    power = np.array([np.interp(FREQUENCIES_HZ, bins_hz, row, right=0) for row in power.T])
-    return 10 * np.log10(np.where(power > 0, power, np.nan))
-
-
-def class_means(values: np.ndarray, labels: np.ndarray) -> dict[int, np.ma.MaskedArray]:
-    known = np.ma.masked_invalid(values)
-    return {int(label): known[labels == label].mean(axis=0) for label in np.unique(labels)}
-
-
-def r_squared_by_luck(labels: np.ndarray) -> float:
-    """What r² stays under 99 times in 100, for normal values that ignore the class."""
-    classes = len(np.unique(labels))
-    return float(stats.beta.ppf(0.99, (classes - 1) / 2, (len(labels) - classes) / 2))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bci_online.messages import Score
-from bci_online.offline.report.analysis import FREQUENCIES_HZ, Reliability
+from bci_online.offline.report.analysis import Reliability
 from bci_online.offline.report.commands import Bin
 from bci_online.offline.report.drawing import (
     ACCENT,
@@ -25,7 +25,6 @@ from bci_online.offline.report.drawing import (
 
 _AFTER: dict[str, Any] = {"color": ACCENT, "label": "recalibrated", "zorder": 3}
 _BEFORE: dict[str, Any] = {"color": GREY, "label": "not recalibrated", "linestyle": "--"}
-_MOST_NAMES = 64
 
 
 def time_course(
@@ -130,48 +129,3 @@ def confidence(bins: Sequence[Bin], chance: float) -> str:
     axes.grid(axis="y")
     axes.legend(loc="lower right")
     return as_url(figure)
-
-
-def r_squared_grid(r2: np.ndarray, channels: Sequence[str], top: float) -> str:
-    """`r2` is (channels, frequencies)."""
-    figure = Figure((WIDE_IN, 3.8))
-    axes = figure.subplots()
-    edges = (-0.5, len(channels) - 0.5, FREQUENCIES_HZ[0] - 0.5, FREQUENCIES_HZ[-1] + 0.5)
-    image = axes.imshow(
-        r2.T, "viridis", aspect="auto", interpolation="none", origin="lower", extent=edges
-    )
-    image.set_clim(0, top)
-    figure.colorbar(image, label="r²", pad=0.01)
-    _name_columns(axes, channels)
-    axes.set(ylabel="Frequency (Hz)")
-    return as_url(figure)
-
-
-def class_spectra(means_db: Mapping[int, np.ndarray], classes: Sequence[str], at_hz: float) -> str:
-    figure = Figure((HALF_IN, 3.4))
-    axes = figure.subplots()
-    axes.axvspan(at_hz - 0.5, at_hz + 0.5, color=PALE)
-    for label, mean in means_db.items():
-        axes.plot(FREQUENCIES_HZ, mean, label=short(classes[label]), **class_line(label))
-    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
-    columns = 4 if max(map(len, classes)) <= 8 else 2
-    figure.legend(loc="outside upper center", ncols=columns, labelspacing=0.2, fontsize=9.5)
-    return as_url(figure)
-
-
-def weight_grid(weights: np.ndarray, rows: Sequence[str], channels: Sequence[str]) -> str:
-    """`weights` is (rows, channels), from −1 to 1."""
-    figure = Figure((WIDE_IN, 1.2 + 0.24 * len(rows)))
-    axes = figure.subplots()
-    axes.imshow(weights, "RdBu_r", aspect="auto", interpolation="none", vmin=-1, vmax=1)
-    axes.set_yticks(range(len(rows)), rows)
-    _name_columns(axes, channels)
-    return as_url(figure)
-
-
-def _name_columns(axes: Axes, channels: Sequence[str]) -> None:
-    step = -(-len(channels) // _MOST_NAMES)
-    names = [short(name) for name in channels[::step]]
-    crowded = len(names) * (1 + max(map(len, names))) > 90
-    look: dict[str, Any] = {"rotation": 90, "fontsize": 9} if crowded else {}
-    axes.set_xticks(range(0, len(channels), step), names, **look)

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from bci_online.config import CommandSettings
-from bci_online.decoding.training.forecast import in_words
+from bci_online.core.paradigm import paradigm_of
+from bci_online.core.training.forecast import in_words
 from bci_online.offline.playback import Playback
 from bci_online.offline.report import charts, commands
 from bci_online.offline.report.page import Picture, Section, Table, number, percent
@@ -31,11 +32,16 @@ def hits(playback: Playback | None, parts: Parts) -> Section:
     title = "Hits against false commands"
     if playback is None:
         return Section(title, "It needs a model.", left_out=True)
-    if playback.config.features.paradigm != "imagery":
-        return Section(title, "It does not apply to evoked potentials.", left_out=True)
+    if not paradigm_of(playback.config).scorer.is_continuous:
+        return Section(
+            title, "It does not apply where commands come only in trials.", left_out=True
+        )
     model, rows, points = playback.model, list[tuple[object, ...]](), []
     for settings, part in parts.items():
-        can_fire = settings.pace is None or (settings.pace == "self" and model.detector)
+        at_that_pace = playback.config.model_copy(update={"commands": settings})
+        can_fire = settings.pace is None or (
+            settings.pace == "self" and not model.pace_warnings(at_that_pace)
+        )
         if can_fire and (score := commands.command_score(part)):
             trials = score.right + score.wrong + score.timed_out
             right, wrong = score.right / trials, score.wrong / trials

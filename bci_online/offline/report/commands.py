@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from bci_online.config import CommandSettings
-from bci_online.decoding.scoring import CommandScore
+from bci_online.core.scores import CommandScore
 from bci_online.errors import BciError
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import Playback
@@ -57,17 +57,15 @@ class Answer(NamedTuple):
 
 def answers(part: Playback) -> list[Answer]:
     """One for each trial that a frame concluded at the cued pace."""
-    evoked = part.config.features.paradigm == "evoked"
-    trials = {(step.run, trial.cue_t): trial for step in part.steps if (trial := step.during)}
     found = []
     for step in part.steps:
         if (decision := step.decision).concludes is None:
             continue
-        trial = step.during if evoked else trials.get((step.run, decision.concludes))
+        trial = step.during
         if decision.command is None:
             found.append(Answer(None, None, decision.withheld or "No reason was given."))
         else:
-            right = decision.command == trial.label if trial and trial.label >= 0 else None
+            right = decision.command == trial.target if trial and trial.target >= 0 else None
             found.append(Answer(decision.confidence, right, None))
     return found
 

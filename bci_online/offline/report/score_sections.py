@@ -20,10 +20,8 @@ def headline(inputs: ReportInputs, scores: Scores | str) -> list[tuple[str, str,
     silent = "withheld" if inputs.paces == {"cued"} else "timed out"
     others = f"{commands.wrong} wrong, {commands.timed_out} {silent}"
     first = ("Balanced accuracy", percent(result.balanced_accuracy), chance)
-    if result.evoked:
-        first = ("Single-epoch AUC", number(result.evoked.auc), "chance is 0.50")
     return [
-        first,
+        result.figures.headline() if result.figures else first,
         ("Trial accuracy", percent(result.trial_accuracy), f"of {result.scored_trials} trials"),
         ("Bias index", number(result.bias_index), "0 is even, 1 is one-sided"),
         ("Right commands", str(commands.right), others),
@@ -39,11 +37,8 @@ def results(inputs: ReportInputs, scores: Scores | str) -> Section:
         f"Scored on {result.scored_trials} trials, which hold {result.scored_frames:,} frames. "
         "An invalid frame counts as a guess."
     )
-    if evoked := result.evoked:
-        text = (
-            f"Scored on {result.scored_trials} trials. Each is one selection, decided in one "
-            f"frame. Of their {evoked.epochs:,} epochs, {evoked.rejected_epochs:,} were rejected."
-        )
+    if result.figures:
+        text = f"Scored on {result.scored_trials} trials. {result.figures.description()}"
     if scores.skipped:
         why = "went to recalibration" if result.cued_trials else "came before there was a model"
         text += f" The first {scores.skipped} trials {why}, and are not scored."

@@ -1,29 +1,27 @@
-"""The sections on the signal itself. They need no model."""
+"""The sections on the files, the electrodes and the settings. They need no model."""
 
-import functools
+import json
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.frontend.parameters import FrontSpec, Setup
-from bci_online.decoding.online.trials import Trial
-from bci_online.decoding.paradigms import open_timeline
-from bci_online.dsp.montage import laplacian
-from bci_online.dsp.r_squared import r_squared
+from bci_online.config import CommandSettings, Config
+from bci_online.core.paradigm import paradigm_of
 from bci_online.errors import BciError
 from bci_online.frontend.frame import Fault
-from bci_online.frontend.names import channel_key
+from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Recording
-from bci_online.offline.report import analysis, charts
+from bci_online.frontend.setup import Setup
+from bci_online.frontend.spec import FrontSpec
+from bci_online.io.journal import decoding_settings
 from bci_online.offline.report.inputs import ReportInputs
 from bci_online.offline.report.page import Picture, Section, Table
 from bci_online.offline.report.scalp import Scalp
 
-_SHORTEST_TRIAL_S = 0.5
-_LEAST_FOR_LAPLACIAN = 8
 _LOOK_EVERY_FRAMES = 32
 _STATES = {"nan": "not a number", "hum": "mains hum"}
 _FAULTS = {
@@ -38,12 +36,10 @@ _FAULTS = {
 
 @dataclass
 class Survey:
-    """What one pass over the files found. Each of `spectra_db` is a trial's, as in `labels`."""
+    """What one pass over the files found."""
 
     setup: Setup
     files: list[tuple[str, str, int]] = field(default_factory=list)
-    spectra_db: list[np.ndarray] = field(default_factory=list)
-    labels: list[int] = field(default_factory=list)
     bad_channels: dict[str, str] = field(default_factory=dict)
     faults: Counter[Fault] = field(default_factory=Counter)
 
@@ -56,11 +52,10 @@ def survey(inputs: ReportInputs) -> Survey:
         found.bad_channels |= playback.bad_channels
     for recording in inputs.recordings():
         found = found or Survey(Setup.choose(recording.layout, config, recording.name))
-        trials = open_timeline(config, recording.markers).trials
+        trials = paradigm_of(config).timeline(config, recording.markers).trials
         length_s = len(recording.stamps) / found.setup.rate_hz
         found.files.append((Path(recording.name).name, f"{length_s:,.0f} s", len(trials)))
         try:
-            _add_spectra(found, recording, trials)
             if not playback:
                 _watch(found, recording, inputs)
         except BciError:
@@ -70,29 +65,6 @@ def survey(inputs: ReportInputs) -> Survey:
     return found
 
 
-def _add_spectra(found: Survey, recording: Recording, trials: list[Trial]) -> None:
-    setup = found.setup
-    match = setup.match(recording.layout, recording.name)
-    keys = np.array([channel_key(name) for name in setup.channels])
-    for trial in trials if setup.features.band_power else ():
-        start, stop = np.searchsorted(recording.stamps, (trial.start, trial.end))
-        if stop - start < _SHORTEST_TRIAL_S * setup.rate_hz:
-            continue
-        samples = recording.samples[start:stop, match.columns] * match.to_microvolts
-        clean = np.isfinite(samples).all(axis=0) & (samples != samples[0]).any(axis=0)
-        if clean.any():
-            sharpened = samples[:, clean] @ _spatial_filter(tuple(keys[clean])).T
-            spectrum = np.full((len(keys), len(analysis.FREQUENCIES_HZ)), np.nan)
-            spectrum[clean] = analysis.spectrum_db(sharpened, setup.rate_hz)
-            found.spectra_db.append(spectrum)
-            found.labels.append(trial.label)
-
-
-@functools.lru_cache(maxsize=16)
-def _spatial_filter(keys: tuple[str, ...]) -> np.ndarray:
-    return laplacian(keys) if len(keys) >= _LEAST_FOR_LAPLACIAN else np.eye(len(keys))
-
-
 def _watch(found: Survey, recording: Recording, inputs: ReportInputs) -> None:
     """Judge the electrodes as an uncalibrated daemon does."""
     front = open_front_end(FrontSpec(found.setup), recording.layout, inputs.config, recording.name)
@@ -100,45 +72,6 @@ def _watch(found: Survey, recording: Recording, inputs: ReportInputs) -> None:
         found.faults[frame.fault] += 1
         if i % _LOOK_EVERY_FRAMES == 0:
             found.bad_channels |= {k: v for k, v in front.channel_states().items() if v != "ok"}
-
-
-def spectra(inputs: ReportInputs, found: Survey) -> Section:
-    title, channels, labels = "r² spectra", found.setup.channels, np.array(found.labels)
-    if not found.setup.features.band_power:
-        kind = found.setup.features.kind
-        return Section(title, f"They do not apply to features of kind “{kind}”.", left_out=True)
-    if sum(count >= 2 for count in Counter(found.labels).values()) < 2:
-        need = "They need at least 2 trials of each of two classes. Check cues.classes."
-        return Section(title, need, left_out=True)
-    spectra_db = np.array(found.spectra_db)
-    r2 = r_squared(spectra_db, labels)
-    if np.isnan(r2).all():
-        return Section(title, "No channel was clean in most of the trials.", left_out=True)
-    channel, column = np.unravel_index(np.nanargmax(r2), r2.shape)
-    name, at_hz = channels[channel], analysis.FREQUENCIES_HZ[column]
-    luck = analysis.r_squared_by_luck(labels)
-    top = max(r2[channel, column], 2 * luck if luck < 0.5 else 1.0)  # Noise must not look bright.
-    text = (
-        f"The share of the variance in log power that the class explains, over {len(labels)} "
-        f"trials. It peaks at {r2[channel, column]:.2f}, on {name} at {at_hz:g} Hz. By luck alone, "
-        f"one cell in 100 passes {luck:.2f}."
-    )
-    caption = "r² by channel and frequency"
-    caption += ", after a surface Laplacian" * (len(channels) >= _LEAST_FOR_LAPLACIAN)
-    caption += ". Blank cells had no signal." * bool(np.isnan(r2).any())
-    means = analysis.class_means(spectra_db[:, channel], labels)
-    blocks = [
-        Picture(caption, charts.r_squared_grid(r2, channels, top)),
-        Picture(
-            f"Each class's mean spectrum on {name}",
-            charts.class_spectra(means, inputs.config.classes, at_hz),
-            "half",
-        ),
-    ]
-    if (scalp := Scalp(channels)).drawable:
-        source = scalp.r_squared(r2[:, column], top)
-        blocks.append(Picture(f"r² at {at_hz:g} Hz", source, "half"))
-    return Section(title, text, blocks)
 
 
 def electrodes(inputs: ReportInputs, found: Survey) -> Section:
@@ -168,3 +101,57 @@ def electrodes(inputs: ReportInputs, found: Survey) -> Section:
         ]
         blocks.append(Table("Unusable frames", ("Cause", "Frames", "Share"), rows))
     return Section("Bad channels", text, blocks)
+
+
+def settings(inputs: ReportInputs, files: Sequence[tuple[str, str, int]]) -> Section:
+    config, tables = inputs.config, [Table("Files", ("File", "Length", "Trials"), files)]
+    text = "All that decisions depend on, defaults included."
+    if inputs.playback:
+        model = inputs.playback.model
+        setup, options = model.front.setup, model.classifier.get_params()
+        classifier = config.classifier.model_copy(update={"kind": model.kind, "options": options})
+        config = config.model_copy(update={"features": setup.features, "classifier": classifier})
+        text += " The features and the classifier are the model's own."
+        facts = [
+            ("Id", model.id),
+            ("Replaced", model.parent or "–"),
+            ("Input", f"{len(setup.channels)} channels at {setup.rate_hz:g} Hz"),
+        ]
+        counts = inputs.playback.self_training
+        if counts.offered:
+            facts.append(
+                ("Self-training", f"accepted {counts.accepted:,} of {counts.offered:,} samples")
+            )
+        tables.append(Table("The model at the end", (), facts))
+    sections: dict[str, Any] = decoding_settings(config)
+    sections["evidence"]["threshold"] = config.thresholds
+    if None not in inputs.paces:
+        del sections["evidence"]
+    del sections["commands"]
+    features = sections["features"]
+    sections["features"] = {
+        k: v for k, v in features.items() if k not in config.features.unread_keys
+    }
+    held = dict.fromkeys(
+        inputs.playback.commands.values() if inputs.playback else [config.commands]
+    )
+    paces = [("commands", _in_use(each, config)) for each in held if each.pace]
+    rows = [
+        (
+            f"[{name}]",
+            ", ".join(f"{key} = {_written(v)}" for key, v in keys.items() if v is not None),
+        )
+        for name, keys in [*sections.items(), *paces]
+    ]
+    return Section("Settings", text, [*tables, Table("Config", (), rows, "code")])
+
+
+def _in_use(commands: CommandSettings, config: Config) -> dict[str, Any]:
+    by_detector = commands.pace == "self" and paradigm_of(config).scorer.is_continuous
+    return commands.model_dump(
+        exclude={"confidence", "floor"} if by_detector else {"false_per_minute"}
+    )
+
+
+def _written(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.frontend.frontend import FIRST_FRAME_HOPS
 from bci_online.frontend.columns import identify
+from bci_online.frontend.pipeline import FIRST_FRAME_HOPS
 from bci_online.frontend.recording import Layout
 from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 

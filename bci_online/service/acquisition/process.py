@@ -11,11 +11,11 @@ from queue import SimpleQueue
 from typing import Any
 
 from bci_online.config import FRAME_RATE_HZ
-from bci_online.decoding.frontend.parameters import FrontSpec
-from bci_online.decoding.online.trials import marker_meanings
+from bci_online.core.timeline import marker_meanings
 from bci_online.dsp.recentring import SESSION_BREAK_S, Centre
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Marker
+from bci_online.frontend.spec import FrontSpec
 from bci_online.io.lsl import library
 from bci_online.io.lsl.discovery import Finder
 from bci_online.io.lsl.inlets import SignalInlet, StreamLost

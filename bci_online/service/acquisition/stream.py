@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.decoding.frontend.frontend import FrontEnd, fit_or_watch, open_front_end
-from bci_online.decoding.frontend.parameters import FrontSpec
-from bci_online.decoding.training.starter import LISTEN_S, StarterBuilder
+from bci_online.core.training.starter import LISTEN_S, StarterBuilder
 from bci_online.dsp.recentring import Centre
 from bci_online.frontend.frame import Fault, Frame
 from bci_online.frontend.gaps import JUMP_S
+from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
+from bci_online.frontend.spec import FrontSpec
 from bci_online.frontend.triggers import TriggerReader, with_triggers
 from bci_online.io.lsl.inlets import SignalInlet
 from bci_online.io.lsl.library import lsl

@@ -3,11 +3,13 @@
 import numpy as np
 
 from bci_online.config import Config, FeatureSettings
-from bci_online.decoding.frontend.artifact_limits import ArtifactLimits
-from bci_online.decoding.frontend.frontend import open_front_end
-from bci_online.decoding.frontend.parameters import FrontSpec, Setup, SignalSpec
+from bci_online.dsp.csp import compile_kernels
 from bci_online.dsp.recentring import Centre
+from bci_online.frontend.artifacts import ArtifactLimits
+from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Layout
+from bci_online.frontend.setup import Setup
+from bci_online.frontend.spec import FrontSpec, SignalSpec
 from bci_online.service.runtime.footprint import hidden, release_freed_memory
 
 
@@ -20,11 +22,12 @@ def warm_up(config: Config) -> None:
         np.full((3, 3), 0.2), np.full((3, 3), 1e3), np.zeros(3, dtype=np.bool_)
     )
     signal = SignalSpec(artifact_limits, identity, Centre(identity))
-    spec = FrontSpec(setup, signal, {"filters": identity[np.newaxis]})
+    spec = FrontSpec(setup, signal)
     front = open_front_end(spec, layout, config, "noise")
     noise = np.sin(np.arange(256 * 3.0) ** 2).reshape(256, 3)  # numpy.random would take 2 MB.
     # numba would load these for a config file and a BLAS, which no kernel needs.
     with hidden("yaml", "scipy.linalg"):
         for frame in front.frames(noise, np.arange(256) / layout.rate_hz):
             front.adapt(frame)
+        compile_kernels()
     release_freed_memory()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bci_online.decoding.online.trials import UNLABELLED, Timeline, Trial
+from bci_online.core.timeline import NO_TARGET, Timeline, Trial
 from bci_online.frontend.columns import eeg_columns
 from bci_online.frontend.recording import Layout
 from bci_online.messages import Cue, Signal
@@ -15,7 +15,7 @@ _DISPLAY_RATE_HZ = 64
 
 class CueAnnouncer:
     def __init__(self, classes: Sequence[str]) -> None:
-        self._classes = dict(enumerate(classes)) | {UNLABELLED: ""}
+        self._classes = dict(enumerate(classes)) | {NO_TARGET: ""}
         self._open: Trial | None = None
         self._last: Trial | None = None
 
@@ -25,10 +25,10 @@ class CueAnnouncer:
         if (over := self._open) and (over.end <= t or trial is not over):
             self._open = None
             end = min(over.end, max(t, over.cue_t))  # Time steps back when a fast stream ends.
-            yield Cue(t=end, label=self._classes[over.label], phase="end")
+            yield Cue(t=end, label=self._classes[over.target], phase="end")
         if trial and is_new:
             self._open = self._last = trial
-            yield Cue(t=trial.cue_t, label=self._classes[trial.label], phase="start")
+            yield Cue(t=trial.cue_t, label=self._classes[trial.target], phase="start")
 
 
 class SignalDecimator:

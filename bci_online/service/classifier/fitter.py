@@ -1,90 +1,82 @@
-"""The classifier's side of the worker."""
+"""The classifier process's side of a worker."""
 
 from bci_online import limits
 from bci_online.config import Config
-from bci_online.decoding.model import Model
-from bci_online.decoding.online.recalibration import Refit
-from bci_online.decoding.online.trials import count_trials
-from bci_online.decoding.paradigms import open_timeline
-from bci_online.errors import BciError
-from bci_online.frontend.recording import Marker
+from bci_online.core.learning.learner import Job, JobResult
 from bci_online.io.model_file import decode_model
 from bci_online.service.ipc.packets import Kind, Packet
-from bci_online.service.ipc.refits import pack_refit
+from bci_online.service.ipc.payloads import pack_job
 from bci_online.service.runtime.spawn import Child
 
 _MOST_KEPT_BYTES = 256 << 20
 _MOST_DEATHS = 3
 
 
-class WorkerLost(BciError):
-    """What the worker had gathered is gone with it."""
+class JobFailed(Exception):
+    """Its arguments are those of `Lifecycle.fail`."""
+
+    def __init__(self, cause: str, advice: str, trials_are_lost: bool = False) -> None:
+        self.cause, self.advice, self.trials_are_lost = cause, advice, trials_are_lost
 
 
 class Fitter:
-    """Gathers the cued trials' signal for the worker.
+    """Runs one job at a time in a worker process, and gathers the signal that the job needs.
 
-    A user waits for a calibration's fit, so its worker starts at once and is warm in time. For a
-    recalibration, whose refit mostly runs behind the feedback, it starts when there is work.
+    The process starts when there is a job, or at once if a user will be waiting for the result.
     """
 
-    def __init__(self, config: Config, calibrates: bool) -> None:
-        self.calibrates = calibrates
-        #: How far the fit is, from 0 to 1; None until it is asked for.
-        self.progress: float | None = None
-        self.full = False
-        self._config, self._timeline = config, open_timeline(config)
+    def __init__(self, config: Config, gathers: bool = False, start_now: bool = False) -> None:
+        #: The job that is out, and how far it has got, from 0 to 1.
+        self.job: Job | None = None
+        self.progress = 0.0
+        #: Whether it has gathered as much as it may.
+        self.is_full = False
+        self._config, self._gathers = config, gathers
         #: For a worker that is yet to start, or follows one that died. None once it is too much.
         self._gathered: list[Packet] | None = []
-        self._worker = Child("worker", config) if calibrates else None
+        self._worker = Child("worker", config) if start_now else None
         self._bytes = self._deaths = 0
-
-    @property
-    def trials(self) -> dict[str, int]:
-        return count_trials(self._timeline.labels(), self._config.classes)
 
     def gather(self, packet: Packet) -> None:
         """Pass on a stream's layout, its samples or a marker."""
+        if not self._gathers:
+            return
         self._bytes += len(packet.body) + 256
-        self.full = self._bytes > limits.CALIBRATION_BYTES
-        # Should the fit fail, the samples that follow must not be taken for the last stream's.
-        if packet.kind is not Kind.CONNECTED and (self.progress is not None or self.full):
+        self.is_full = self._bytes > limits.CALIBRATION_BYTES
+        # Should the job fail, the samples that follow must not be taken for the last stream's.
+        if packet.kind is not Kind.CONNECTED and (self.job or self.is_full):
             return
         if self._worker:
             self._worker.send(packet)
         if self._gathered is not None:
             self._gathered.append(packet)
-        if packet.kind is Kind.MARKER:
-            self._timeline.add(Marker(*packet.head))
         if self._bytes > _MOST_KEPT_BYTES:
             self._started_worker()
             self._gathered = None
 
-    def fit(self, parent: str | None) -> None:
-        self._timeline.require_enough(self._timeline.labels(), self._timeline.seen)
-        self.progress = 0.0
-        self._started_worker().send(Packet(Kind.FIT, parent))
+    def submit(self, job: Job) -> None:
+        """Have the worker begin `job`."""
+        self.job, self.progress = job, 0.0
+        self._started_worker().send(lambda: pack_job(job))
 
-    def refit(self, job: Refit) -> None:
-        self.progress = 0.0
-        self._started_worker().send(lambda: Packet(Kind.REFIT, None, pack_refit(job)))
-
-    def poll(self) -> tuple[Model, str] | None:
-        """The model and what to say of it, once fitted. A fit that raises can be tried again."""
+    def poll(self) -> JobResult | None:
+        """The job's result, once it is there. After a JobFailed, another job can be submitted."""
         if self._worker is None:
             return None
         for packet in self._worker.receive():
-            if packet.kind is Kind.MODEL:
-                return decode_model(packet.body), packet.head or ""
+            if packet.kind is Kind.PROGRESS:
+                self.progress = packet.head
+                continue
+            self.job = None
             if packet.kind is Kind.FAILED:
-                self.progress = None
-                raise BciError(packet.head)
-            self.progress = packet.head
+                raise JobFailed(*packet.head)
+            return JobResult(decode_model(packet.body), *packet.head)
         if self._worker.gone:
             self._replace_worker(self._worker.process.returncode)
         return None
 
     def close(self) -> None:
+        """End the worker, whatever it is doing."""
         if self._worker:
             self._worker.kill()
 
@@ -96,14 +88,14 @@ class Fitter:
         return self._worker
 
     def _replace_worker(self, code: int) -> None:
+        job, self.job, self._worker = self.job, None, None
         self._deaths += 1
-        cause = f"The process that fits has ended with the code {code}"
+        cause = f"The process that fits has ended with the code {code}."
         if code == -9:
-            cause = "The process that fits was killed, perhaps for lack of memory"
+            cause = "The process that fits was killed, perhaps for lack of memory."
         if self._gathered is None or self._deaths > _MOST_DEATHS:
-            raise WorkerLost(f"{cause}. Start again, or run `bci-online train` on the recording.")
-        self._worker = None
+            advice = "Start again, or run `bci-online train` on the recording."
+            raise JobFailed(cause, advice, trials_are_lost=True)
         self._started_worker()
-        if self.progress is not None:
-            self.progress = None
-            raise BciError(f"{cause}. The trials are kept, and `finish` tries again.")
+        if job:
+            raise JobFailed(cause, "The trials are kept, and `finish` tries again.")

@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import datetime
 from pathlib import Path
 
-from bci_online.config import StorageSettings
-from bci_online.decoding.model import Model
+from bci_online.config.sections import StorageSettings
+from bci_online.core.model import Model
 from bci_online.io.checkpoints import Checkpoints
 from bci_online.io.outcomes import DatedOutcome, append_outcome
 from bci_online.messages import Outcome, Score
@@ -43,10 +43,6 @@ class History:
     def due(self) -> bool:
         return self._idle and time.monotonic() - self._saved_at >= self._every_s
 
-    def keep_for_rollback(self, model: Model) -> None:
-        if not model.front.is_starter:
-            self.previous.append(model)
-
     def save(self, model: Model) -> None:
         """The starter is made afresh at each start, from that day's cap."""
         if model.front.is_starter:
@@ -61,10 +57,10 @@ class History:
         entry = DatedOutcome(time=datetime.now().astimezone(), outcome=outcome, replaced=replaced)
         self._keep(entry, model)
 
-    def amend(self, words: str, model: Model | None) -> None:
+    def amend(self, remarks: str, model: Model | None) -> None:
         """The last outcome's refit has ended."""
         if last := self._noted:
-            outcome = last.outcome.model_copy(update={"summary": last.outcome.summary + words})
+            outcome = last.outcome.model_copy(update={"summary": last.outcome.summary + remarks})
             self._keep(last.model_copy(update={"outcome": outcome}), model)
 
     def close(self, timeout_s: float) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ
-from bci_online.decoding.data.decision import Decision
+from bci_online.core.scorer import Decision
 from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 from bci_online.messages import Command

@@ -9,8 +9,8 @@ from typing import Any
 import zmq
 
 from bci_online.config import CommandSettings
-from bci_online.decoding.data.decision import Decision
-from bci_online.decoding.training.classifier import new_classifier
+from bci_online.core.model import new_classifier
+from bci_online.core.scorer import Decision
 from bci_online.errors import BciError
 from bci_online.frontend.frame import Fault, Frame
 from bci_online.frontend.recording import Marker
@@ -151,6 +151,7 @@ class ClassifierProcess:
         self._recorder.sample = frame.sample
         if frame.fault is Fault.STALE:
             self._recorder.note("stale" if was_stale else "late")
+        self._session.tend_self_training()
 
     def _publish(self, frame: Frame, decision: Decision) -> None:
         decoder, recorder, classes = self._decoder, self._recorder, self._classes
@@ -192,7 +193,7 @@ class ClassifierProcess:
             case Kind.CENTRE:
                 self._decoder.move_centre(payloads.unpack_centre(packet))
             case Kind.STARTER:
-                session.started(decode_model(packet.body))
+                session.lifecycle.switch(decode_model(packet.body))
             case Kind.SOURCE:
                 self._monitor.source = SourceState(**packet.head)
             case Kind.CONNECTED:
@@ -220,14 +221,18 @@ class ClassifierProcess:
         resumable = {"model": None} if self._history.saved else {}
         # Before any reply, so that a pause which was confirmed survives a crash.
         self._lifeline.beat(
-            {"paused": session.paused, "commands": vars(session.config.commands), **resumable}
+            {
+                "paused": session.lifecycle.paused,
+                "commands": vars(session.config.commands),
+                **resumable,
+            }
         )
         self._control.answer()
         for cue in self._cues.until(self._decoder.timeline, self._monitor.signal_time(now)):
             self._publisher.publish(cue)
         # A frame that came later than this would be too old to answer a trial.
         t = self._monitor.signal_time(now)
-        if reason := self._decoder.overdue(t - self._max_age_s - 1.0):
+        if reason := self._decoder.scorer.overdue(t - self._max_age_s - 1.0):
             self._publisher.publish(Withheld(t=t, reason=reason))
         if self._monitor.headline(now) != self._headline or now >= self._status_at:
             self._publish_status(now)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.frontend.recording import Layout, Marker
 from bci_online.io.journal import Entry, Event, embed
 from bci_online.io.recording_file import CUES, JOURNAL, Batch, RecordingFile, mend_newest

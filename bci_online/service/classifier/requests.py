@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bci_online.config import RecalibrationSettings
-from bci_online.decoding.online.trials import ASK_MARKER, END_MARKER
+from bci_online.core.timeline import ASK_MARKER, END_MARKER
 from bci_online.errors import BciError, suggestion
 from bci_online.frontend.recording import Marker
 from bci_online.messages import Request
@@ -32,7 +32,8 @@ class Requests:
             marker = self._marker(request)
             session.mark(marker)
             return lambda: {"t": marker.t}
-        if refusal := session.refusal(op):
+        refusal = session.lifecycle.refusal(op)
+        if refusal:
             raise BciError(refusal)
         self._recorder.note("request", request=request.model_dump(exclude_none=True))
         if op == "recalibrate":
@@ -46,12 +47,15 @@ class Requests:
             log.info(op, **given)
             return lambda: self._status({"commands", "warnings", *_REPLY_FIELDS})
         elif op in ("pause", "resume"):
-            if session.paused != (op == "pause"):
+            if session.lifecycle.paused != (op == "pause"):
                 log.info(op)
-            session.pause(op == "pause")
+            session.lifecycle.pause(op == "pause")
             return lambda: self._status(_REPLY_FIELDS)
+        elif op == "calibrate":
+            session.calibrate()
         else:
-            getattr(session, op)()
+            getattr(session.lifecycle, op)()
+        session.tend()
         log.info(op)
         # Whoever is told of a new model can count on it, even after a crash.
         return lambda: self._status(_REPLY_FIELDS) if session.settled else None

@@ -9,7 +9,7 @@ from pathlib import Path
 import zmq
 
 from bci_online.client import read_keys
-from bci_online.config import SecuritySettings
+from bci_online.config.sections import SecuritySettings
 from bci_online.errors import BciError, Unavailable
 
 _TAKEN = "it is already in use, perhaps by another daemon"

@@ -11,7 +11,6 @@ from bci_online.messages import (
     Latency,
     Losses,
     Op,
-    SelfTraining,
     State,
     Status,
 )
@@ -52,6 +51,7 @@ class StatusMonitor:
         self.heard_at = 0.0
         self.warnings: list[str] = []
         self._session, self._history, self._recorder = session, history, recorder
+        self._lifecycle = session.lifecycle
         self._fault, self._frame_t = Fault.NONE, 0.0
         self._frames = self._stale = self._invalid = 0
         self._latencies_s: deque[float] = deque(maxlen=160)
@@ -67,7 +67,7 @@ class StatusMonitor:
         self._note_running(now)
         changed = frame.fault is not self._fault
         self._fault, self._frame_t = frame.fault, frame.t
-        if (usable := self._session.usable_trials) and not self._session.paused:
+        if (usable := self._lifecycle.usable_trials) and not self._lifecycle.paused:
             usable.observe(frame, Fault.NONE if self._fit_could_cope() else frame.fault)
         self._frames += 1
         self._stale += frame.fault is Fault.STALE
@@ -84,9 +84,10 @@ class StatusMonitor:
 
     def headline(self, now: float) -> tuple[object, ...]:
         """Cheap, and different whenever a status should go out at once."""
-        session, source = self._session, self.source
+        session, lifecycle, source = self._session, self._lifecycle, self.source
         return (
-            session.mode, session.paused, session.fitting, id(session.outcome), session.settled,
+            lifecycle.mode, lifecycle.paused, id(lifecycle.outcome), session.fitting,
+            session.settled,
             self._fault, self._problem(now), source.misfit, source.channels, source.warnings,
             source.cue_stream, self.restarts, source.no_starter, session.config.commands,
         )  # fmt: skip
@@ -94,30 +95,38 @@ class StatusMonitor:
     def status(self, now: float) -> Status:
         session, source = self._session, self.source
         decoder, (state, reason) = session.decoder, self._state(self._problem(now))
-        needless = ("pause" if session.paused else "resume",)
-        full = session.fitter and session.fitter.full and "The calibration is full. Finish it."
+        needless = ("pause" if self._lifecycle.paused else "resume",)
+        full = session.fitter and session.fitter.is_full and "The calibration is full. Finish it."
         usable, lost = dict[str, int](), None
-        if session.usable_trials:
-            usable, lost = session.usable_trials.review(self.signal_time(now))
+        if self._lifecycle.usable_trials:
+            usable, lost = self._lifecycle.usable_trials.review(self.signal_time(now))
         if self._fit_could_cope():
             lost = lost or _REASONS[Fault.ELECTRODES]
-        problems = (self._recorder.problem, self._history.problem, decoder.problem, full, lost)
-        config, model, (offered, accepted) = session.config, decoder.model, decoder.self_training
+        problems = (
+            self._recorder.problem,
+            self._history.problem,
+            decoder.scorer.problem,
+            full,
+            lost,
+        )
+        config, model = session.config, decoder.model
         thresholds = config.thresholds
         if config.commands.pace == "cued":
             thresholds = dict.fromkeys(thresholds, config.commands.confidence)
         forecast = model.calibration.forecast if model else Forecast()
-        lacks = model.lacks(config) if model else []
+        lacks = model.pace_warnings(config) if model else []
         return Status(
             t=now,
             state=state,
             reason=reason,
-            mode=session.mode,
+            mode=self._lifecycle.mode,
             model=decoder.model.id if decoder.model else None,
-            allowed=[op for op in get_args(Op) if op not in needless and not session.refusal(op)],
+            allowed=[
+                op for op in get_args(Op) if op not in needless and not self._lifecycle.refusal(op)
+            ],
             classes=list(session.config.classes),
             thresholds=thresholds,
-            trials=session.trials,
+            trials=self._lifecycle.trials,
             usable_trials=usable,
             classifier=(
                 {"kind": decoder.active.kind, **decoder.active.classifier.describe()}
@@ -125,7 +134,7 @@ class StatusMonitor:
                 else {}
             ),
             fitting=session.fitting,
-            outcome=session.outcome,
+            outcome=self._lifecycle.outcome,
             channels=source.channels,
             left_out=source.left_out,
             rate_hz=source.rate_hz,
@@ -143,14 +152,14 @@ class StatusMonitor:
             restarts=self.restarts,
             starter=model is not None and model.front.is_starter,
             commands=CommandState(**vars(config.commands), forecast=forecast),
-            self_training=SelfTraining(offered=offered, accepted=accepted),
+            self_training=decoder.self_training.model_copy(),
             warnings=[*self.warnings, *lacks, *source.warnings, *(p for p in problems if p)],
             **vars(decoder.running.score()),
         )
 
     def _fit_could_cope(self) -> bool:
         """With many bad electrodes: a fit leaves out the dead, and learns the noise anew."""
-        if self._fault is not Fault.ELECTRODES or self._session.mode != "calibrating":
+        if self._fault is not Fault.ELECTRODES or self._lifecycle.mode != "calibrating":
             return False
         return sum(state in ("ok", "hum", "noisy") for state in self.source.channels.values()) > 1
 
@@ -179,22 +188,22 @@ class StatusMonitor:
 
     def _state(self, problem: str | None) -> tuple[State, str]:
         session, source, fault = self._session, self.source, self._fault
-        if session.paused:
+        if self._lifecycle.paused:
             return "paused", problem or "No commands and no learning until `resume`."
         if problem:
             reason = f"{problem} {source.misfit}" if source.misfit else problem
             return "stalled" if self._frames else "waiting", reason
-        if session.mode == "calibrating" and fault not in (Fault.STALE, Fault.RATE):
+        if self._lifecycle.mode == "calibrating" and fault not in (Fault.STALE, Fault.RATE):
             gathering = "Gathering cued trials. `finish` fits the model."
             return "calibrating", gathering if session.fitting is None else "Fitting the model."
         if source.misfit:
             return "stalled", source.misfit
         if fault in _STALLING:
             return "stalled", self._wrong_rate() or _REASONS[fault]
-        if session.mode == "uncalibrated":
+        if self._lifecycle.mode == "uncalibrated":
             advice = "There is no model yet. `calibrate` starts one."
             return "uncalibrated", f"{source.no_starter} {advice}" if source.no_starter else advice
-        return session.mode, _REASONS.get(fault, "")
+        return self._lifecycle.mode, _REASONS.get(fault, "")
 
     def _wrong_rate(self) -> str | None:
         declared, measured = self.source.rate_hz, self.source.measured_rate_hz

@@ -7,7 +7,8 @@ from pathlib import Path
 import zmq
 
 from bci_online.client import Client, connection_to, read_keys
-from bci_online.config import Config, SecuritySettings
+from bci_online.config import Config
+from bci_online.config.sections import SecuritySettings
 from bci_online.errors import BciError
 from bci_online.service.classifier.sockets import Sockets, is_ipc_taken
 from bci_online.service.doctor.finding import Finding

@@ -5,9 +5,9 @@ from collections import Counter
 from typing import Any
 
 from bci_online.config import Config
-from bci_online.decoding.frontend.parameters import FrontSpec
 from bci_online.frontend.frame import Fault
 from bci_online.frontend.recording import Marker
+from bci_online.frontend.spec import FrontSpec
 from bci_online.frontend.stamps import STUDY_S
 from bci_online.io.lsl.discovery import Finder
 from bci_online.io.lsl.inlets import MarkerInlet, SignalInlet, StreamLost

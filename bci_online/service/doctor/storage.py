@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bci_online.config import Config
-from bci_online.decoding.model import Model
-from bci_online.decoding.training.classifier import new_classifier
+from bci_online.core.model import Model, new_classifier
 from bci_online.errors import BciError
 from bci_online.io.config_file import state_folder
 from bci_online.io.model_file import load_model

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from bci_online.config import Config
-from bci_online.decoding.model import Model
+from bci_online.core.model import Model
 from bci_online.errors import BciError
 from bci_online.frontend.frame import RATE_TOLERANCE, Fault
 from bci_online.frontend.gaps import JUMP_S

@@ -31,8 +31,7 @@ class Kind(IntEnum):
     ADOPT = auto()
     HOLD = auto()
     # Between the classifier and the worker.
-    FIT = auto()
-    REFIT = auto()
+    JOB = auto()
     PROGRESS = auto()
     MODEL = auto()
 

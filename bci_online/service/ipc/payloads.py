@@ -1,14 +1,22 @@
-"""Frames, samples and the state of the source, as packets."""
+"""Frames, samples, jobs and the state of the source, as packets."""
 
-import math
 import struct
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from bci_online.classifiers.base.arrays import Reader, flatten
+from bci_online.config import Config
+from bci_online.core.learning.learner import Job
+from bci_online.core.learning.recalibration import Refit
+from bci_online.core.lifecycle import Calibration
+from bci_online.core.paradigm import paradigm_of
 from bci_online.dsp.recentring import Centre
-from bci_online.frontend.frame import Fault, Frame
+from bci_online.frontend.frame import Fault, Features, Frame
 from bci_online.frontend.recording import Layout
+from bci_online.io.archive import pack, unpack
+from bci_online.io.model_file import decode_model, encode_model
 from bci_online.messages import ChannelState
 from bci_online.service.ipc.packets import Kind, Packet
 
@@ -41,13 +49,15 @@ class SourceState:
 
 def pack_frame(frame: Frame) -> Packet:
     fixed = _FRAME.pack(frame.sample, frame.t, frame.start, frame.end, frame.fault)
-    return Packet(Kind.FRAME, list(frame.missing) or None, fixed + frame.features.tobytes())
+    shapes, body = _packed(frame.features)
+    return Packet(Kind.FRAME, [shapes, *frame.missing], fixed + body)
 
 
 def unpack_frame(packet: Packet) -> Frame:
     sample, t, start, end, fault = _FRAME.unpack_from(packet.body)
-    features = np.frombuffer(packet.body, offset=_FRAME.size)
-    return Frame(sample, t, start, end, _FAULTS[fault], features, frozenset(packet.head or ()))
+    shapes, *missing = packet.head
+    features = Features(_unpacked(shapes, packet.body, _FRAME.size))
+    return Frame(sample, t, start, end, _FAULTS[fault], features, frozenset(missing))
 
 
 def pack_connected(layout: Layout, dtype: str, first_t: float) -> Packet:
@@ -71,11 +81,40 @@ def unpack_raw(packet: Packet) -> tuple[int, np.ndarray, np.ndarray]:
 
 
 def pack_centre(centre: Centre) -> Packet:
-    head = [centre.covariance.shape, centre.weight_s]
-    return Packet(Kind.CENTRE, head, centre.covariance.tobytes() + centre.offset.tobytes())
+    shapes, body = _packed({"": centre.covariance, **centre.offsets})
+    return Packet(Kind.CENTRE, [shapes, centre.weight_s], body)
 
 
 def unpack_centre(packet: Packet) -> Centre:
-    shape, weight_s = packet.head
-    covariance, offset = np.split(np.frombuffer(packet.body), [math.prod(shape)])
-    return Centre(covariance.reshape(shape), weight_s, offset)
+    shapes, weight_s = packet.head
+    offsets = _unpacked(shapes, packet.body)
+    return Centre(offsets.pop(""), weight_s, offsets)
+
+
+def pack_job(job: Job) -> Packet:
+    models = {
+        name: np.frombuffer(encode_model(getattr(job, name)), np.uint8) for name in job.unstored
+    }
+    return Packet(Kind.JOB, type(job).__name__, pack({}, flatten(job.fields()) | models))
+
+
+def unpack_job(packet: Packet, config: Config) -> Job:
+    types: list[type[Job]] = [Calibration, Refit, *paradigm_of(config).jobs]
+    job = next(job for job in types if job.__name__ == packet.head)
+    _, arrays, _ = unpack(packet.body)
+    models = {name: decode_model(arrays[name].tobytes()) for name in job.unstored}
+    return job.read(Reader(arrays), models)
+
+
+def _packed(arrays: Mapping[str, np.ndarray]) -> tuple[dict[str, tuple[int, ...]], bytes]:
+    """The shapes and the bytes of arrays of floats."""
+    shapes = {name: array.shape for name, array in arrays.items()}
+    return shapes, b"".join([array.tobytes() for array in arrays.values()])
+
+
+def _unpacked(shapes: dict[str, list[int]], body: bytes, at: int = 0) -> dict[str, np.ndarray]:
+    arrays = {}
+    for name, shape in shapes.items():
+        arrays[name] = np.ndarray(shape, float, body, at)
+        at += arrays[name].nbytes
+    return arrays

@@ -9,7 +9,8 @@ from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io.lsl import outlets
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.replay import replay
-from bci_online.simulate import SimulatedUser, imagery_recording
+from bci_online.paradigms.imagery.simulation import imagery_recording
+from bci_online.simulate import SimulatedUser
 from tests.support.daemon import cli
 from tests.support.long_files import write_xdf
 from tests.support.streams import Reader, unique

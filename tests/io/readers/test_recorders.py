@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bci_online.decoding.online.trials import END_MARKER
+from bci_online.core.timeline import END_MARKER
 from bci_online.frontend.columns import eeg_columns
 from bci_online.io.readers import ReadOptions, read_recording
 

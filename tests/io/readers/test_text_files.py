@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bci_online.decoding.online.trials import END_MARKER
+from bci_online.core.timeline import END_MARKER
 from bci_online.errors import BciError
 from bci_online.frontend.columns import eeg_columns
 from bci_online.frontend.recording import Marker

@@ -12,7 +12,8 @@ from bci_online import BciError, limits
 from bci_online.classifiers.state import dump
 from bci_online.io.model_file import load_model
 from bci_online.messages import Op
-from bci_online.simulate import SimulatedUser, imagery_script
+from bci_online.paradigms.imagery.simulation import imagery_script
+from bci_online.simulate import SimulatedUser
 from tests.field.cases import FIXED, usual
 from tests.support.daemon import Daemon
 from tests.support.models import simulated_model

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bci_online.frontend.frame import NO_FEATURES, Fault, Frame
+from bci_online.frontend.frame import Fault, Features, Frame
 from bci_online.service.classifier.history import History
 from bci_online.service.classifier.recorder import Recorder
 from bci_online.service.classifier.session import Session
@@ -33,7 +33,7 @@ def monitor(tmp_path):
 
 def reason_after_frame(monitor, t, fault, now):
     monitor.heard_at = now
-    monitor.count(Frame(0, t, t - 1, t, fault, NO_FEATURES), now)
+    monitor.count(Frame(0, t, t - 1, t, fault, Features()), now)
     return monitor.status(now).reason
 
 

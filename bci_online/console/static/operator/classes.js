@@ -93,7 +93,7 @@ function draw(box, now, before, names, instead) {
 export function showClasses(link) {
   let status = null;
   let before = null;
-  let evoked = false;
+  let labels = [];
   const [figure, choice] = [byId("classes"), byId("pair")];
   const show = chart(figure, draw);
   const offer = onChange((titles) => {
@@ -103,7 +103,7 @@ export function showClasses(link) {
 
   const update = () => {
     const pairs = pairsOf(status.classifier);
-    const names = evoked ? ["ignored", "attended"] : status.classes;
+    const names = labels.length ? labels : status.classes;
     const titles = pairs.map(({ pair }) => pair.map((c) => shorten(names[c], 16)).join(" and "));
     offer(titles);
     const index = choice.selectedIndex;
@@ -116,7 +116,7 @@ export function showClasses(link) {
   };
 
   choice.onchange = update;
-  link.on("setup", (setup) => (evoked = setup.evoked));
+  link.on("setup", (setup) => (labels = setup.labels));
   link.on("before", (classifier) => (before = classifier));
   link.on("status", (message) => {
     status = message;

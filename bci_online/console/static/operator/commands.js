@@ -43,11 +43,11 @@ function interpolate(points, x) {
 }
 
 export function showCommands(link) {
-  let [status, run, evoked, stops, withheld] = [null, null, false, [], 0];
+  let [status, run, continuous, stops, withheld] = [null, null, true, [], 0];
   const [pace, caution] = [byId("pace"), byId("caution")];
 
-  // Selections among buttons are withheld by the floor at either pace.
-  const cautionNow = () => CAUTION[evoked ? "cued" : status.commands.pace];
+  // Where evidence comes only in trials, it is the floor that withholds, at either pace.
+  const cautionNow = () => CAUTION[continuous ? status.commands.pace : "cued"];
 
   const showForecast = () => {
     const { key, points, place, figures } = cautionNow();
@@ -85,7 +85,7 @@ export function showCommands(link) {
     follow(commands);
     pace.disabled = !commands;
     caution.disabled = !commands || stops.length < 2;
-    byId("ask").hidden = evoked || commands?.pace !== "cued";
+    byId("ask").hidden = !continuous || commands?.pace !== "cued";
     byId("ask").disabled = Boolean(run) || status?.state !== "running";
   };
 
@@ -96,7 +96,7 @@ export function showCommands(link) {
   byId("ask").onclick = () => link.send({ do: "ask" });
 
   link.on("setup", (setup) => {
-    evoked = setup.evoked;
+    continuous = setup.continuous;
     setText(byId("address"), setup.publish);
   });
   link.on("status", (message) => {

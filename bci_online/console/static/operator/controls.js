@@ -52,7 +52,7 @@ export function showControls(link) {
 
   link.on("setup", (setup) => {
     trials.value ||= setup.trials_per_class;
-    byId("select").hidden = !setup.evoked;
+    byId("select").hidden = setup.continuous;
   });
   link.on("status", (message) => {
     status = message;

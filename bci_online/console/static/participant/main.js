@@ -1,9 +1,9 @@
 // The participant view. It presents the console's trials, or else follows the daemon's cues.
+// What a trial looks like is up to the paradigm's scene, which the console serves as /scene.
 
 import { byId, onChange, setData, setText } from "../dom.js";
 import { Link } from "../link.js";
-import { Buttons } from "./buttons.js";
-import { Imagery } from "./imagery.js";
+import { Scene } from "../scene/scene.js";
 import { Player } from "./player.js";
 
 const RESULT_MS = 2000;
@@ -28,8 +28,8 @@ function message() {
   const inTrial = trial.phase !== "idle";
   if (["waiting", "stalled"].includes(status.state) && !inTrial)
     return ["One moment", "Waiting for the signal."];
-  if (stage.run && !stage.presents && setup.evoked)
-    return ["In use", "Another window shows the buttons."];
+  if (stage.run && !stage.presents && !setup.continuous)
+    return ["In use", "Another window shows the stimuli."];
   if (status.mode === "uncalibrated" && !inTrial)
     return ["Welcome", `Sit comfortably. ${setup.starter ? "Keep still for a moment." : "The operator will start."}`];
   return null;
@@ -63,18 +63,14 @@ function changeBriefly(fields) {
   fading = setTimeout(() => change(IDLE), RESULT_MS);
 }
 
-function present({ phase, label }) {
-  if (phase === "flash") {
-    change({ phase });
-    scene.flash(label);
-  } else if (phase === "fixation") change({ ...IDLE, phase, target: label, from: Infinity });
-  else if (phase === "target") change({ ...IDLE, phase, target: label });
-  else if (phase === "relax") change({ ...IDLE, phase, from: Infinity });
+function present({ phase, option, is_stimulus }, isFirst) {
+  if (isFirst) change({ ...IDLE, phase, target: option, from: Infinity });
   else if (phase !== "done") change({ phase });
+  if (is_stimulus) scene.stimulate(option);
 }
 
 const build = onChange((classes, thresholds) => {
-  scene = new (setup.evoked ? Buttons : Imagery)(byId("scene"), classes, thresholds);
+  scene = new Scene(byId("scene"), classes, thresholds);
 });
 
 link.on("setup", (content) => (setup = content));
@@ -98,18 +94,18 @@ link.on("stage", (content) => {
 link.on("trial", (content) => (content ? player.play(content) : player.stop()));
 link.on("prob", (prob) => scene?.feed(prob));
 link.on("cue", ({ phase, t, class: name }) => {
-  const from = setup.evoked ? -Infinity : t + setup.task_starts_s;
+  const from = t + setup.task_starts_s;
   if (stage.presents) trial = phase === "start" ? { ...trial, from } : trial;
   else if (phase === "start")
-    change({ ...IDLE, phase: setup.evoked ? "target" : "feedback", target: name || null, from });
+    change({ ...IDLE, phase: Scene.TASK_PHASE, target: name || null, from });
   else if (trial.phase !== "idle") changeBriefly({ phase: "rest" });
 });
 link.on("command", ({ command, t }) => {
   scene?.fire(command);
   if (trial.phase === "idle") return changeBriefly({ choice: command });
-  // A selection, and a cued trial that runs to its end, are answered as the rest begins.
-  const inTime = t >= trial.from && (setup.evoked || isCued() || trial.phase !== "rest");
-  // A run that is for learning needs every flash.
+  // A trial that is owed an answer may get it only as the rest begins.
+  const inTime = t >= trial.from && (!setup.continuous || isCued() || trial.phase !== "rest");
+  // A run that is for learning needs every stimulus.
   if (status?.commands?.pace && status.mode === "running") player.answer(status.classes.length);
   if (inTime && trial.choice === null) trial = { ...trial, choice: command };
   render();

@@ -11,7 +11,7 @@ export class Player {
   #clock;
   #draw;
   #trial = null;
-  #flashes = 0;
+  #stimuli = 0;
   #answered = false;
 
   constructor(link, draw) {
@@ -21,7 +21,7 @@ export class Player {
   }
 
   play(trial) {
-    [this.#trial, this.#flashes, this.#answered] = [trial, 0, false];
+    [this.#trial, this.#stimuli, this.#answered] = [trial, 0, false];
     this.#clock.set(() => this.#await(trial, 0, performance.now()));
   }
 
@@ -29,9 +29,9 @@ export class Player {
     this.#trial = null;
   }
 
-  /** Leave out the remaining flashes. A command before a whole round answers an earlier trial. */
-  answer(buttons) {
-    this.#answered ||= this.#flashes >= buttons;
+  /** Leave out the remaining stimuli. A command before a whole round answers an earlier trial. */
+  answer(options) {
+    this.#answered ||= this.#stimuli >= options;
   }
 
   #await(trial, index, dueMs) {
@@ -39,14 +39,14 @@ export class Player {
     const frame = () => {
       if (trial !== this.#trial) return;
       if (performance.now() < dueMs - HALF_FRAME_MS) return requestAnimationFrame(frame);
-      if (step.phase === "flash" && this.#answered) {
-        // As after the last flash, the screen stays still until the responses are over.
-        const last = trial.steps.findLastIndex(({ phase }) => phase === "flash");
+      if (step.is_stimulus && this.#answered) {
+        // As after the last stimulus, the screen stays still until the responses are over.
+        const last = trial.steps.findLastIndex(({ is_stimulus }) => is_stimulus);
         const stillMs = 1000 * (trial.steps[last + 1].t_s - trial.steps[last].t_s);
         return this.#await(trial, last + 1, dueMs + stillMs);
       }
-      if (step.phase === "flash") this.#flashes += 1;
-      this.#draw(step);
+      if (step.is_stimulus) this.#stimuli += 1;
+      this.#draw(step, index === 0);
       this.#link.send({ do: "drawn", trial: trial.serial, step: index, t: this.#clock.now() });
       const next = trial.steps[index + 1];
       // After a hiccup the rest is put off too, so that no stimulus is cut short.

@@ -1,0 +1,1 @@
+"""How a model learns while it is in use."""

@@ -1,0 +1,121 @@
+"""A first look at calibration data, without labels: its usual levels and its mean covariance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_online.config import FRAME_RATE_HZ, Config
+from bci_online.dsp.matrices import transformed, transposed
+from bci_online.dsp.quality import FAST, MAINS
+from bci_online.dsp.recentring import Centre, damped_mean
+from bci_online.errors import BciError
+from bci_online.frontend.alignment import referencing
+from bci_online.frontend.artifacts import ArtifactLimits, unit_factor
+from bci_online.frontend.frame import Fault
+from bci_online.frontend.pipeline import SignalFrontEnd
+from bci_online.frontend.recording import Recording
+from bci_online.frontend.setup import Setup
+from bci_online.frontend.spec import FrontSpec, SignalSpec
+
+#: About this many windows, spread over all the recordings, stand for them.
+_WINDOWS = 600
+_MOST_BYTES = 300e6
+#: A recording with fewer clean windows than this has no centre of its own.
+_LEAST_WINDOWS = 20
+
+
+@dataclass
+class _Sample:
+    """Every frame's levels, (frames, 3, channels), and the windows of some of those frames."""
+
+    levels: np.ndarray
+    windows: dict[int, np.ndarray]
+
+
+def signal_statistics(
+    recordings: Sequence[Recording],
+    own_centre: Sequence[bool],
+    setup: Setup,
+    config: Config,
+    step: Callable[[int], None],
+) -> tuple[SignalSpec, list[Centre]]:
+    """What all the recordings share, and the centre by which to align each one.
+
+    A recording that is not to have its `own_centre` gets the common one. `step` is told of each lot
+    of samples that has been read.
+    """
+    frames = sum(len(r.stamps) for r in recordings) / setup.rate_hz * FRAME_RATE_HZ
+    window_bytes = 8 * len(setup.features.bands_hz) * len(setup.channels) ** 2
+    windows = min(_WINDOWS, max(_MOST_BYTES / window_bytes, 2 * _LEAST_WINDOWS))
+    stride = max(setup.window_hops, round(frames / windows))
+    samples = [_sample(recording, setup, config, stride, step) for recording in recordings]
+    _share_one_unit(samples)
+    levels = np.concatenate([sample.levels for sample in samples])
+    artifact_limits = ArtifactLimits.measure(levels) if len(levels) else None
+    runs = [
+        _clean_covariances(s, artifact_limits, setup.window_hops)
+        for s in samples
+        if artifact_limits
+    ]
+    if (
+        artifact_limits is None
+        or artifact_limits.unused.sum() > len(setup.channels) - 2
+        or not any(runs)
+    ):
+        raise BciError(
+            "There is no stretch of clean signal on two or more channels: it is too short, flat, "
+            "not a number, or stamped at another rate. Look at it with `bci-online inspect`."
+        )
+    reference = damped_mean(np.array([covariance for run in runs for covariance in run]))
+    means = [
+        damped_mean(np.array(run)) if wanted and len(run) >= _LEAST_WINDOWS else reference
+        for run, wanted in zip(runs, own_centre, strict=True)
+    ]
+    referenced = referencing(artifact_limits.unused, setup.features.common_average)
+    centre, *centres = (Centre(transformed(mean, referenced)) for mean in (reference, *means))
+    return SignalSpec(artifact_limits, reference, centre), centres
+
+
+def _sample(
+    recording: Recording, setup: Setup, config: Config, stride: int, step: Callable[[int], None]
+) -> _Sample:
+    front = SignalFrontEnd(FrontSpec(setup), recording.layout, config, recording.name)
+    gate, electrodes = front.preprocessor.gate, front.preprocessor.electrodes
+    windows, done, count = {}, 0, 0
+    most = int(len(recording.stamps) / recording.layout.rate_hz * FRAME_RATE_HZ) + 1
+    levels = np.empty((most, *gate.levels.shape))
+    for frame in front.frames(recording.samples, recording.stamps):
+        if frame.fault in (Fault.GAP, Fault.RATE):
+            continue
+        if count % stride == 0:
+            windows[count] = front.preprocessor.ring.window().copy()
+            step(frame.sample - done)
+            done = frame.sample
+        levels[count] = np.where(electrodes.contaminated(), np.nan, gate.levels)
+        count += 1
+    return _Sample(levels[:count], windows)
+
+
+def _share_one_unit(samples: Sequence[_Sample]) -> None:
+    """Bring a file that is in volts, among others in microvolts, to the first one's unit."""
+    first = None
+    for sample in samples:
+        if (clean := sample.levels[:, FAST][sample.levels[:, FAST] > 0]).size:
+            level = np.median(clean)
+            first = first or level
+            factor = unit_factor(np.sqrt(level / first))
+            sample.levels *= factor**2
+            for window in sample.windows.values():
+                window *= factor
+
+
+def _clean_covariances(
+    sample: _Sample, artifact_limits: ArtifactLimits, hops: int
+) -> list[np.ndarray]:
+    used = ~artifact_limits.unused
+    calm = np.all(
+        sample.levels[:, :MAINS, used] <= artifact_limits.limits[:MAINS, used], axis=(1, 2)
+    )
+    clean = (w * used for at, w in sample.windows.items() if calm[max(at - hops, 0) : at + 1].all())
+    return [transposed(window) @ window / window.shape[1] for window in clean]

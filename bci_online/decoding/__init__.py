@@ -1,1 +1,0 @@
-"""The pure core: no socket, file, thread or clock."""

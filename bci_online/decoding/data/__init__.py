@@ -1,1 +1,0 @@
-"""Recordings, frames, channels and markers: the data that all of decoding passes around."""

@@ -1,1 +1,0 @@
-"""From samples to frames. Live, this runs in the acquisition process."""

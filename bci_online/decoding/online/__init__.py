@@ -1,1 +1,0 @@
-"""From frames and cues to decisions. Live, this runs in the classifier process."""

@@ -1,1 +1,0 @@
-"""From the probabilities of frames to commands: one rule for each pace."""

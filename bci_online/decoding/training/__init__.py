@@ -1,1 +1,0 @@
-"""From recordings to a model. Live, this runs in the worker process."""

@@ -1,0 +1,148 @@
+"""From recordings of flashing buttons to a model."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bci_online.classifiers.base.coupling import softmax
+from bci_online.classifiers.base.protocol import Classifier
+from bci_online.config import Config
+from bci_online.core.model import new_classifier
+from bci_online.core.timeline import NO_TARGET
+from bci_online.core.training.calibration import calibration_outcome, learned_details
+from bci_online.core.training.signal_statistics import signal_statistics
+from bci_online.core.training.training_set import counting, unused_channels
+from bci_online.frontend.pipeline import FrontEnd, open_front_end
+from bci_online.frontend.recording import Progress, Recording
+from bci_online.frontend.setup import Setup
+from bci_online.frontend.spec import FrontSpec
+from bci_online.paradigms.evoked.epochs import EpochBuffer, SignalStage, epoch_times_s, is_clean
+from bci_online.paradigms.evoked.features import Whitening
+from bci_online.paradigms.evoked.figures import area_under_curve
+from bci_online.paradigms.evoked.learning import LOG_PRIOR, Epochs, Separation, fit_classifier
+from bci_online.paradigms.evoked.memory import KeptSelection
+from bci_online.paradigms.evoked.model import SingleEpochModel
+from bci_online.paradigms.evoked.selections import FlashTimeline, lit_options
+from bci_online.paradigms.evoked.settings import EvokedSettings
+
+
+def fit_evoked(
+    recordings: Sequence[Recording], config: Config, progress: Progress
+) -> SingleEpochModel:
+    """Cross-validate by selection, repeating the t-tests in each fold, then fit on everything."""
+    spec, limits_uv, epochs, flashes, warnings = _collect(
+        recordings, config, lambda share: progress(0.8 * share)
+    )
+    setup, whitening = spec.setup, Whitening.fit(epochs.values)
+    white = epochs._replace(values=whitening.apply(epochs.values))
+
+    def new(channels: int) -> Classifier:
+        return new_classifier(config, groups=channels)
+
+    separation = Separation(white, setup, new)
+    progress(0.95)
+    fit = fit_classifier(white, setup, new)
+    numbers, first = np.unique(epochs.selections, return_index=True)
+    targets, ratios = epochs.targets[first], separation.ratios
+    log_posterior = LOG_PRIOR + ratios[np.arange(len(first)), targets].sum(axis=0)
+    p = softmax(ratios[..., max(log_posterior.argmax(), 1)])
+    outcome = calibration_outcome(p, targets, first, config.classes, "selections")
+    auc = area_under_curve(separation.scores, epochs.is_target)
+    rejected = flashes - len(epochs.values)
+    outcome.summary += f" Single epochs have an AUC of {auc:.2f}."
+    outcome.warnings = warnings
+    if rejected > flashes / 4:
+        outcome.warnings.append(f"{rejected} of {flashes} epochs were rejected as artifacts.")
+    outcome.details = learned_details(fit.classifier) | {
+        "auc": auc,
+        "epochs": flashes,
+        "rejected_epochs": rejected,
+        "channels": np.array(setup.channels)[fit.choice.channels].tolist(),
+        "times_s": epoch_times_s(setup)[fit.choice.times].round(3).tolist(),
+    }
+    model = SingleEpochModel(
+        classes=config.classes,
+        kind=config.classifier.kind,
+        calibration=outcome,
+        front=spec,
+        limits_uv=limits_uv,
+        whitening=whitening,
+        **separation.parts(fit, log_posterior),
+    )
+    if not fit.classifier.self_trains:
+        return model
+    selections = (epochs.only(epochs.selections == number) for number in numbers)
+    return model.keeping(
+        [
+            KeptSelection(s.values.astype(np.float32), s.lit, int(s.targets[0]), cued=True)
+            for s in selections
+        ]
+    )
+
+
+def _collect(
+    recordings: Sequence[Recording], config: Config, progress: Progress
+) -> tuple[FrontSpec, np.ndarray, Epochs, int, list[str]]:
+    """The front end, the limits, the usable epochs, how many there were in all, and warnings."""
+    setup = Setup.choose(recordings[0].layout, config, recordings[0].name)
+    setup, features = replace(setup, interval_s=config.cues.window), config.features
+    assert isinstance(features, EvokedSettings)
+    timelines = [FlashTimeline(config, recording.markers) for recording in recordings]
+    seen = sum((timeline.seen for timeline in timelines), Counter[str]())
+    require_enough = partial(timelines[0].require_enough, seen=seen)
+    require_enough([target for timeline in timelines for target in timeline.targets()])
+    step = counting(2 * sum(len(recording.stamps) for recording in recordings), progress)
+    own_centre = [config.recentring.enabled] * len(recordings)
+    signal, centres = signal_statistics(recordings, own_centre, setup, config, step)
+    spec = FrontSpec(setup, signal, (SignalStage(setup),))
+    found, flashes, warnings = [], 0, unused_channels(spec)
+    for recording, timeline, centre in zip(recordings, timelines, centres, strict=True):
+        front = open_front_end(spec.centred(centre), recording.layout, config, recording.name)
+        found += _cut(front, EpochBuffer(setup), recording, timeline, first_number=flashes)
+        flashes += sum(len(s.flashes) for s in timeline.selections if s.target != NO_TARGET)
+        warnings += front.warnings()
+        step(len(recording.stamps))
+    if not found:
+        require_enough([])
+    epochs = Epochs(*map(np.array, zip(*found, strict=True)))
+    peaks_uv = np.abs(epochs.values).max(axis=1)
+    limits_uv = features.reject * np.median(peaks_uv, axis=0)
+    if features.reject_uv:
+        limits_uv[:] = features.reject_uv
+    usable = np.array([is_clean(epoch, limits_uv) for epoch in epochs.values])
+    epochs = epochs.only(usable & (~epochs.marked | new_classifier(config).weighs_artifacts))
+    both = np.intersect1d(epochs.selections[epochs.is_target], epochs.selections[~epochs.is_target])
+    require_enough([int(epochs.targets[epochs.selections == number][0]) for number in both])
+    epochs = epochs.only(np.isin(epochs.selections, both))
+    return spec, limits_uv, epochs, flashes, warnings
+
+
+def _cut(
+    front: FrontEnd,
+    buffer: EpochBuffer,
+    recording: Recording,
+    timeline: FlashTimeline,
+    first_number: int,
+) -> list[tuple[np.ndarray, np.ndarray, int, int, bool, float]]:
+    """The epochs that have a target and unbroken signal, each as a row of `Epochs`."""
+    waiting = [
+        (flash, selection.target, number)
+        for number, selection in enumerate(
+            (s for s in timeline.selections if s.target != NO_TARGET), first_number
+        )
+        for flash in selection.flashes
+    ][::-1]
+    found = []
+    for frame in front.frames(recording.samples, recording.stamps):
+        buffer.add(frame)
+        while waiting and waiting[-1][0].t <= frame.t - buffer.wait_s:
+            flash, target, number = waiting.pop()
+            epoch = buffer.cut(flash.t)
+            if epoch is not None:
+                lit = lit_options([flash], timeline.options)[0]
+                marked = timeline.is_marked(flash.t, flash.t + buffer.wait_s)
+                found.append((epoch, lit, target, number, marked, 1.0))
+    return found

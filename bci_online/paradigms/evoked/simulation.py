@@ -1,0 +1,69 @@
+"""What a simulated user does among flashing buttons."""
+
+import random
+from collections.abc import Sequence
+from functools import partial
+
+from bci_online.errors import BciError, suggestion
+from bci_online.frontend.recording import Recording
+from bci_online.paradigms.evoked.paradigm import flash_order
+from bci_online.simulate.scripts import Event, Script, record
+from bci_online.simulate.transients import Peak
+from bci_online.simulate.user import SimulatedUser
+
+#: Every flash gives a P1. Attention adds a motion-onset N2 and a P300.
+_P1 = Peak("OZ", 0.11, 0.02, 2.0)
+_ATTENTION = (
+    Peak("P5", 0.19, 0.03, -7.5),
+    Peak("P6", 0.19, 0.03, -5.5),
+    Peak("PZ", 0.35, 0.06, 9.0),
+)
+
+
+def see_flash(user: SimulatedUser, is_target: bool) -> None:
+    """Have `user` see the flash that they are waiting for, or another."""
+    attention = user.skill if is_target else 0.0
+    user.respond([_P1, *(peak._replace(uv=attention * peak.uv) for peak in _ATTENTION)])
+
+
+def evoked_script(
+    buttons: Sequence[str],
+    selections: int | Sequence[str],
+    repetitions: int = 5,
+    interval_s: float = 0.2,
+    pause_s: float = 1.0,
+    seed: int = 0,
+) -> Script:
+    """For each selection "target/<button>", a pause, "flash/<button>" per stimulus, and a pause.
+
+    `selections` is the buttons to attend to, or a number of them to draw in balanced rounds.
+    """
+    seeds = random.Random(seed)
+    if isinstance(selections, int):
+        drawn = flash_order(buttons, selections, random.Random(seeds.getrandbits(32)))
+        selections = drawn[:selections]
+    events, t_s = [], 0.0
+    for target in selections:
+        if target not in buttons:
+            raise BciError(f"There is no button {target!r}. {suggestion(target, buttons)}")
+        order = flash_order(buttons, repetitions, random.Random(seeds.getrandbits(32)))
+        events.append(Event(t_s, f"target/{target}"))
+        for number, button in enumerate(order):
+            see = partial(see_flash, is_target=button == target)
+            events.append(Event(t_s + pause_s + number * interval_s, f"flash/{button}", see))
+        t_s += 2 * pause_s + len(order) * interval_s
+    return Script(events, t_s)
+
+
+def evoked_recording(
+    user: SimulatedUser,
+    buttons: Sequence[str],
+    selections: int | Sequence[str],
+    repetitions: int = 5,
+    interval_s: float = 0.2,
+    pause_s: float = 1.0,
+    seed: int = 0,
+) -> Recording:
+    """A recording of `user` going through an `evoked_script`."""
+    script = evoked_script(buttons, selections, repetitions, interval_s, pause_s, seed)
+    return record(user, script, "simulated flashes")
