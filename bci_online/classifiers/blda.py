@@ -9,7 +9,7 @@ import numpy as np
 from bci_online.classifiers.base.arrays import POSITIVE, Fields, Reader
 from bci_online.classifiers.linear.incremental import Learner, Updating
 from bci_online.classifiers.linear.moments import Moments
-from bci_online.classifiers.linear.rule import ProbitRule, spread
+from bci_online.classifiers.linear.rule import ProbitRule, projected
 from bci_online.classifiers.linear.self_training import Confidence, SelfTraining
 
 #: The ridge moves slowly and costs an eigendecomposition, so it is not tuned on every row.
@@ -23,6 +23,8 @@ class BayesianRegression(Learner):
 
     With L samples, everything follows from the moments and the ridge α/(βL).
     """
+
+    rule_type = ProbitRule
 
     def solve(self) -> None:
         self._tune()
@@ -40,7 +42,6 @@ class BayesianRegression(Learner):
         return super().fields() | {"ridge": self.ridge, "untuned_rows": self.untuned_rows}
 
     def read(self, stored: Reader, d: int) -> Self:
-        self.rule = ProbitRule.read(stored.within("line"), d)
         self.ridge = stored.number("ridge", least=POSITIVE)
         self.untuned_rows = stored.whole("untuned_rows")
         return super().read(stored, d)
@@ -58,7 +59,8 @@ class BayesianRegression(Learner):
         variances, axes = np.linalg.eigh(total.covariance)
         variances, power = np.maximum(variances, 0.0), cross.dot(axes) ** 2
         ridge = unit = float(variances.mean()) or 1.0
-        for _ in range(500 if power.any() else 0):
+        iterations = 500 if power.any() else 0  # Classes with equal means give no evidence.
+        for _ in range(iterations):
             gain = 1 / (variances + ridge)
             determined = variances.dot(gain)
             unexplained = 1 - mean_y**2 - power.dot(gain)
@@ -77,14 +79,12 @@ class BayesianRegression(Learner):
         inverse = np.linalg.inv(regularised)
         w = inverse.dot(cross)
         noise = max(1 - mean_y**2 - float(w.dot(cross)), 1e-12) * samples / (samples - 1)
-        parts = self.moments()
-        means = tuple(float(w.dot(part.mean)) for part in parts)
-        gap = means[1] - means[0]
+        means, sds = projected(w, self.moments())
         self.rule = ProbitRule(
             weights=w,
             threshold=float(w.dot(total.mean)) - mean_y,
             means=means,
-            sds=tuple(spread(float(w.dot(part.covariance).dot(w)), gap) for part in parts),
+            sds=sds,
             centre=total.mean,
             covariance=inverse * (noise / samples),
             noise=noise * (1 + 1 / samples),  # the second term is the bias's variance

@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
-from bci_online.classifiers.base.arrays import Reader
-from bci_online.classifiers.base.options import Flag, Shrinkage
+from bci_online.classifiers.base.validation import Flag, Shrinkage
 from bci_online.classifiers.linear.incremental import Learner, Updating
-from bci_online.classifiers.linear.moments import Moments, oas, pooled
+from bci_online.classifiers.linear.moments import Moments, oas, pooled, standardising_factors
 from bci_online.classifiers.linear.rule import LinearRule, spread
 
 #: Keeps rank-deficient features solvable when the shrinkage is 0.
@@ -21,13 +19,14 @@ def equal_error_threshold(means: tuple[float, ...], sds: tuple[float, ...]) -> f
     return (means[0] * sds[1] + means[1] * sds[0]) / (sds[0] + sds[1])
 
 
+@dataclass(eq=False)
 class Discriminant(Learner):
     """w = Σ⁻¹(μ₁ − μ₀). Shrinkage is towards the diagonal if `standardise`, else the identity."""
 
-    def __init__(self, shrinkage: str | float, standardise: bool, unbias: bool) -> None:
-        self.shrinkage = shrinkage
-        self.standardise = standardise
-        self.unbias = unbias
+    shrinkage: str | float
+    standardise: bool
+    #: Whether to cut where both classes have the same error, and not by their counts.
+    unbias: bool = False
 
     def solve(self) -> None:
         first, second = self.moments()
@@ -41,10 +40,6 @@ class Discriminant(Learner):
             threshold = (means[0] + means[1]) / 2 + math.log(first.count / second.count)
         self.rule = LinearRule(w, threshold, means, sds)
 
-    def read(self, stored: Reader, d: int) -> Self:
-        self.rule = LinearRule.read(stored.within("line"), d)
-        return super().read(stored, d)
-
     def _direction(self, first: Moments, second: Moments) -> tuple[np.ndarray, np.ndarray]:
         """w (d,), and the (d,) factors that bring the features to the scale of the shrinkage."""
         difference = second.mean - first.mean
@@ -52,9 +47,7 @@ class Discriminant(Learner):
         # A feature that varies only between the classes is the best there is, not a constant.
         variance = within.diagonal() + _RIDGE * difference * difference
         if self.standardise:
-            units = np.divide(
-                1.0, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0
-            )
+            units = standardising_factors(np.sqrt(variance))
             within *= units[:, None] * units
             target = 1.0
         else:
@@ -73,6 +66,7 @@ class Discriminant(Learner):
         return float((1 - intensity) * w.dot(covariance).dot(w) + intensity * target)
 
     def _intensity(self, standardised: np.ndarray, *parts: Moments) -> float:
+        """How far to shrink, from 0 to 1: the given number, or an estimate from these moments."""
         if isinstance(self.shrinkage, str):
             return oas(standardised, self.samples(*parts))
         return self.shrinkage
@@ -123,7 +117,7 @@ class LDA(Updating):
     standardise: Flag = field(default=True, kw_only=True)
 
     def _learner(self) -> Learner:
-        return Discriminant(self.shrinkage, self.standardise, unbias=False)
+        return Discriminant(self.shrinkage, self.standardise)
 
 
 @dataclass(eq=False)

@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from bci_online.classifiers.base import validation
 from bci_online.classifiers.base.arrays import Fields, Reader
-from bci_online.classifiers.base.options import Flag
-from bci_online.classifiers.base.pairwise import Pairwise
+from bci_online.classifiers.base.coupling import Pairwise
 from bci_online.classifiers.base.protocol import Hints
-from bci_online.classifiers.linear.coefficients import LinearEstimator
-from bci_online.classifiers.linear.moments import Moments
-from bci_online.classifiers.linear.rule import ProbitRule, spread
+from bci_online.classifiers.base.validation import Flag
+from bci_online.classifiers.linear.moments import Moments, standardising_factors
+from bci_online.classifiers.linear.rule import LinearEstimator, ProbitRule, projected
 
 #: The Gaussian hyperprior on each log weight. It switches off components that explain nothing.
 _LOG_MEAN, _LOG_VARIANCE = -32.0, 256.0
@@ -87,8 +86,10 @@ def fit_pair(
     sd = np.sqrt((classes[0] + classes[1]).covariance.diagonal())
     if not standardise:
         sd = np.where(sd > 0, np.sqrt(np.mean(sd**2)), 0.0)
-    per_sd = np.divide(1.0, sd, out=np.zeros(d), where=sd > 0)
-    means = np.array([(cell.mean - centre) * per_sd * bool(cell.count) for cell in cells])
+    per_sd = standardising_factors(sd)
+    means = np.array(
+        [(cell.mean - centre) * per_sd if cell.count else np.zeros(d) for cell in cells]
+    )
     squares = np.array([cell.covariance for cell in cells]) * np.outer(per_sd, per_sd)
     squares += means[:, :, None] * means[:, None, :]
     samples = np.array([cell.count for cell in cells]) / hints.rows_per_sample
@@ -107,14 +108,13 @@ def fit_pair(
     weights, w, covariance = _maximise(samples, means, squares, Q1, Q2, *prior)
 
     w = w * per_sd
-    projected = tuple(float(w.dot(part.mean)) for part in classes)
-    gap = projected[1] - projected[0]
+    class_means, class_sds = projected(w, classes)
     noise = weights[: len(Q1)].dot(Q1) + _LEAST_NOISE
     rule = ProbitRule(
         weights=w,
         threshold=float(w.dot(centre)),
-        means=projected,
-        sds=tuple(spread(float(w.dot(part.covariance).dot(w)), gap) for part in classes),
+        means=class_means,
+        sds=class_sds,
         centre=centre,
         covariance=covariance * np.outer(per_sd, per_sd),
         noise=float(noise[:2].mean()),  # that of a clean trial

@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 
 from bci_online.classifiers.base import validation
 from bci_online.classifiers.base.folds import blocked_folds
-from bci_online.classifiers.base.options import Count, Shrinkage, whole
 from bci_online.classifiers.base.protocol import Hints
 from bci_online.classifiers.base.refitting import evenly
-from bci_online.classifiers.base.validation import BadValue
-from bci_online.classifiers.subspace.base import Subspaces
-from bci_online.classifiers.subspace.ensemble import Ensemble
+from bci_online.classifiers.base.validation import BadValue, Count, Shrinkage, whole
+from bci_online.classifiers.subspace.ensemble import Ensemble, Subspaces
 from bci_online.classifiers.subspace.fisher import Scatter
 
 #: FDOptm tries this many PCA sizes at most, where the paper tries every one.

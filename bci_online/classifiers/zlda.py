@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bci_online.classifiers.base.options import Flag, Shrinkage
+from bci_online.classifiers.base.validation import Flag, Shrinkage
 from bci_online.classifiers.lda import Discriminant, equal_error_threshold
 from bci_online.classifiers.linear.incremental import Learner, Updating
-from bci_online.classifiers.linear.rule import LinearRule, spread
+from bci_online.classifiers.linear.rule import LinearRule, projected
 from bci_online.classifiers.linear.self_training import Confidence, SelfTraining
 
 
@@ -19,15 +19,11 @@ class ZScores(Discriminant):
     false. The log-odds are the tangent to (z₀² − z₁²)/2 at the cut.
     """
 
-    def __init__(self, shrinkage: str | float, standardise: bool) -> None:
-        super().__init__(shrinkage, standardise, unbias=True)
-
     def solve(self) -> None:
         parts = self.moments()
         w, _ = self._direction(*parts)
-        means = [float(w.dot(part.mean)) for part in parts]
+        means, sds = projected(w, parts)
         gap = means[1] - means[0]
-        sds = [spread(float(w.dot(part.covariance).dot(w)), gap) for part in parts]
         slope = gap / (sds[0] * sds[1]) if gap > 0 else 1.0
         m, s = tuple(slope * mean for mean in means), tuple(slope * sd for sd in sds)
         self.rule = LinearRule(slope * w, equal_error_threshold(m, s), m, s)
@@ -45,6 +41,7 @@ class ZScores(Discriminant):
 
 
 def _two_tails(z: np.ndarray) -> np.ndarray:
+    """2(1 − Φ(z)), for each z ≥ 0."""
     return np.array([math.erfc(value) for value in (z / math.sqrt(2)).tolist()])
 
 

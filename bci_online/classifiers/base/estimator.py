@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_online.classifiers.base import options, validation
+from bci_online.classifiers.base import validation
 from bci_online.classifiers.base.arrays import Fields, Reader
-from bci_online.classifiers.base.options import Allowed, Flag
-from bci_online.classifiers.base.pairwise import PairLayout
+from bci_online.classifiers.base.coupling import PairLayout
 from bci_online.classifiers.base.protocol import Hints
-from bci_online.classifiers.base.validation import BadValue
+from bci_online.classifiers.base.validation import Allowed, BadValue, Flag
 from bci_online.errors import suggestion
 
 
@@ -154,7 +153,7 @@ class Estimator(ABC):
         return self
 
     def check_options(self) -> None:
-        options.check(self)
+        validation.check_options(self)
 
     def fields(self) -> Fields:
         """All that was learned, for `state.dump`."""

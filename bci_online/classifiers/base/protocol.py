@@ -61,16 +61,10 @@ class Classifier(Protocol):
     def posterior(self, scores: np.ndarray) -> np.ndarray:
         """(n, k) probabilities."""
 
-    def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The same as `posterior(scores(X))`."""
-
     def predict_one(
         self, row: np.ndarray, temperature: float, offset: np.ndarray | float | None = None
     ) -> list[float]:
         """`posterior((scores + offset) / temperature)` for one row, as quickly as can be."""
-
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """(n,) most probable labels."""
 
     def begin_recalibration(self) -> None:
         """Let all that was learned so far count as `prior_count` rows per class."""

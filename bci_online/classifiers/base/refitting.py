@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from bci_online.classifiers.base import validation
 from bci_online.classifiers.base.arrays import Fields, Reader
 from bci_online.classifiers.base.estimator import Estimator, Fitted
-from bci_online.classifiers.base.options import Memory
 from bci_online.classifiers.base.protocol import Hints
+from bci_online.classifiers.base.validation import Memory
 
 #: Of overlapping rows, this many per independent sample carry nearly all the information.
 _ROWS_PER_SAMPLE = 4

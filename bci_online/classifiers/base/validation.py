@@ -1,18 +1,24 @@
-"""The arrays that a classifier takes. The messages hold the phrases that scikit-learn expects."""
+"""Check the arrays and the options that a classifier is given.
+
+The messages about arrays hold the phrases that scikit-learn's own checks look for. The values that
+an option may take stand in its annotation, as in `Annotated[int, whole(1, 500)]`.
+"""
 
 import dataclasses
 import importlib
 import math
 import warnings
+from collections.abc import Callable
 from functools import cache
+from numbers import Integral, Real
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bci_online import limits
 from bci_online.classifiers.base.protocol import Hints
-from bci_online.errors import BciError
-
-MAX_CLASSES = 8
+from bci_online.errors import BciError, suggestion
 
 
 class BadValue(BciError, ValueError):
@@ -64,6 +70,7 @@ def finite(X: np.ndarray) -> np.ndarray:
 
 
 def as_labels(y: ArrayLike | None, rows: int) -> np.ndarray:
+    """y as an array of shape (rows,)."""
     if y is None:
         raise BadValue("This classifier requires y to be passed, but the target y is None.")
     labels = np.asarray(y)
@@ -79,11 +86,14 @@ def as_labels(y: ArrayLike | None, rows: int) -> np.ndarray:
 
 
 def check_classes(classes: np.ndarray) -> None:
-    if 2 <= (count := len(classes)) <= MAX_CLASSES:
+    """Raise if there are too few or too many distinct labels."""
+    if 2 <= len(classes) <= limits.CLASSES:
         return
-    text = f"y must hold 2 to {MAX_CLASSES} classes, not {count} class{'es' * (count != 1)}."
-    continuous = classes.dtype.kind == "f" and (classes != classes.round()).any()
-    raise BadValue(text + " Unknown label type: it looks continuous." * bool(continuous))
+    found = "1 class" if len(classes) == 1 else f"{len(classes)} classes"
+    message = f"y must hold 2 to {limits.CLASSES} classes, not {found}."
+    if classes.dtype.kind == "f" and (classes != classes.round()).any():
+        message += " Unknown label type: it looks continuous."
+    raise BadValue(message)
 
 
 def as_hints(
@@ -109,7 +119,48 @@ def as_hints(
 
 
 def _sklearn(name: str, otherwise: type) -> type:
+    """scikit-learn's exception or warning `name`, or `otherwise` where it is not installed."""
     try:
         return getattr(importlib.import_module("sklearn.exceptions"), name)
     except ImportError:
         return otherwise
+
+
+class Allowed(NamedTuple):
+    """One of the `words`, or a value that passes `test`. `wanted` says both to the user."""
+
+    wanted: str
+    test: Callable[[Any], bool] = lambda value: False
+    words: tuple[str, ...] = ()
+
+
+def within(low: float, high: float, kind: type = Real) -> Callable[[Any], bool]:
+    """A test for numbers of a `kind` from `low` to `high`. True and False are no numbers."""
+    return lambda v: not isinstance(v, bool) and isinstance(v, kind) and low <= v <= high  # type: ignore[operator]
+
+
+def whole(low: int, high: int) -> Allowed:
+    return Allowed(f"a whole number from {low} to {high}", within(low, high, Integral))
+
+
+Flag = Annotated[bool, Allowed("true or false", lambda v: isinstance(v, bool | np.bool_))]
+Count = Annotated[
+    int | None,
+    Allowed("a whole number from 1", lambda v: v is None or within(1, math.inf, Integral)(v)),
+]
+Memory = Annotated[int, whole(20, 100_000)]
+Shrinkage = Annotated[str | float, Allowed("'oas' or a number from 0 to 1", within(0, 1), ("oas",))]
+
+
+def check_options(classifier: Any) -> None:
+    """Raise for the first field of a dataclass whose value is not allowed."""
+    for field in dataclasses.fields(classifier):
+        value = getattr(classifier, field.name)
+        for wanted, test, words in getattr(field.type, "__metadata__", ()):
+            is_text = isinstance(value, str)
+            if (is_text and value in words) or test(value):
+                continue
+            advice = f" {suggestion(value, words)}" if is_text and words else ""
+            raise BadValue(
+                f"The classifier option {field.name} must be {wanted}, not {value!r}.{advice}"
+            )

@@ -4,22 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_online.classifiers.base.arrays import Fields, Reader
-from bci_online.classifiers.base.options import Allowed, Flag, whole, within
-from bci_online.classifiers.base.pairwise import Pairwise
+from bci_online.classifiers.base.coupling import Pairwise
 from bci_online.classifiers.base.protocol import Classifier, Hints
-from bci_online.classifiers.base.validation import BadValue
-from bci_online.classifiers.linear.coefficients import LinearEstimator
+from bci_online.classifiers.base.validation import Allowed, BadValue, Flag, whole, within
 from bci_online.classifiers.linear.moments import Moments
-from bci_online.classifiers.linear.rule import LinearRule
+from bci_online.classifiers.linear.rule import LinearEstimator, LinearRule
 
 #: With `follow_shift`, a shift is plain once it is this many standard errors.
-_Z = 4.0
+_PLAIN_SHIFT_ERRORS = 4.0
 
 
 class Learner(ABC):
@@ -29,8 +27,10 @@ class Learner(ABC):
     """
 
     rule: LinearRule
+    rule_type: ClassVar[type[LinearRule]] = LinearRule
 
     def start(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> Self:
+        """Learn from nothing: X is (n, d), and y is (n,) of 0 and 1."""
         self.rows_per_sample = float(hints.rows_per_sample)
         self.labelled = [Moments.of(X[y == label]) for label in (0, 1)]
         self.forget_pseudo_labels()
@@ -43,6 +43,7 @@ class Learner(ABC):
         """Set `rule` from `moments()`."""
 
     def moments(self) -> tuple[Moments, Moments]:
+        """Each class's labelled and pseudo-labelled rows together."""
         labelled, pseudo = self.labelled, self.pseudo_labelled
         return labelled[0] + pseudo[0], labelled[1] + pseudo[1]
 
@@ -76,7 +77,9 @@ class Learner(ABC):
                 shift = (self.recent_means - known).mean(axis=0)
                 samples = self.recent_counts / self.rows_per_sample
                 error = math.sqrt(np.sum(np.square(self.rule.sds) / samples)) / 2
-                self.following |= bool(abs(shift.dot(self.rule.weights)) > _Z * error)
+                self.following |= bool(
+                    abs(shift.dot(self.rule.weights)) > _PLAIN_SHIFT_ERRORS * error
+                )
                 if self.following:
                     self.labelled = [part.shifted(shift) for part in self.labelled]
             self.solve()
@@ -88,6 +91,7 @@ class Learner(ABC):
         self.rule = self.rule.shifted(step)
 
     def forget_recent(self) -> None:
+        """Forget the rows by which `follow` judges whether the classes have shifted."""
         self.following = False
         self.recent_counts = np.zeros(2)
         self.recent_means = np.zeros((2, len(self.labelled[0].mean)))
@@ -103,7 +107,7 @@ class Learner(ABC):
         return 0.5 + 0.5 * np.tanh(0.5 * np.abs(self.log_odds(X)))
 
     def confidence_of(self, z: np.ndarray, gap: float, samples: np.ndarray) -> np.ndarray:
-        """The same for `z`, a mean of `samples` scores whose classes lie at ±gap/2 with SD 1."""
+        """`confidence` for `z`, a mean of `samples` scores with SD 1 and class means ±gap/2."""
         return 0.5 + 0.5 * np.tanh(0.5 * samples * gap * np.abs(z))
 
     def describe(self) -> dict[str, Any]:
@@ -118,15 +122,15 @@ class Learner(ABC):
             fields[f"guessed{label}"] = self.pseudo_labelled[label].fields()
         return fields
 
-    @abstractmethod
     def read(self, stored: Reader, d: int) -> Self:
-        """The inverse of `fields`. This reads the moments; a subclass adds its rule."""
+        """The inverse of `fields`, for `d` features."""
+        self.rule = self.rule_type.read(stored.within("line"), d)
         self.rows_per_sample = stored.number("rows_per_sample", least=1)
         self.labelled = [Moments.read(stored.within(f"labelled{i}"), d, 1) for i in (0, 1)]
         self.pseudo_labelled = [Moments.read(stored.within(f"guessed{i}"), d) for i in (0, 1)]
-        self.following = bool(stored.whole("following", least=0))
-        self.recent_counts = stored.array("recent_counts", 2, least=0).copy()
-        self.recent_means = stored.array("recent_means", 2, d).copy()
+        self.following = bool(stored.whole("following"))
+        self.recent_counts = stored.array("recent_counts", 2, least=0)
+        self.recent_means = stored.array("recent_means", 2, d)
         return self
 
 
@@ -168,13 +172,9 @@ class Updating(LinearEstimator):
 
         On an unfitted classifier this is `fit`, and `y` must hold all of `classes`.
         """
-        if y is None and self.self_trains:
-            cast(Classifier, self).adapt(X)
-            return self
         if y is None:
-            raise BadValue(
-                f"{type(self).__name__} cannot learn without labels; use EZLDA or EBLDA."
-            )
+            cast(Classifier, self).adapt(X)  # A kind that cannot self-train raises, and says so.
+            return self
         fitted = self.__sklearn_is_fitted__()
         if classes is not None and not np.array_equal(
             np.unique(classes), self.classes_ if fitted else np.unique(y)
@@ -185,10 +185,12 @@ class Updating(LinearEstimator):
         rows = self._rows(X)
         codes = self._codes(y, len(rows)).tolist()
         for pair, block, learner in self.model_:
-            if own := [index for index, code in enumerate(codes) if code in pair]:
-                labels = [pair.index(codes[index]) for index in own]
-                if self.follow_shift or self.shift_count:
-                    learner.follow(rows[own, block], labels, self.follow_shift, self.shift_count)
-                else:
-                    learner.learn(rows[own, block], labels)
+            own = [index for index, code in enumerate(codes) if code in pair]
+            if not own:
+                continue
+            labels = [pair.index(codes[index]) for index in own]
+            if self.follow_shift or self.shift_count:
+                learner.follow(rows[own, block], labels, self.follow_shift, self.shift_count)
+            else:
+                learner.learn(rows[own, block], labels)
         return self

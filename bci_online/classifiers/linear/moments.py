@@ -58,18 +58,14 @@ class Moments:
         return self + Moments(1.0, 1.0, row, _NO_SPREAD)
 
     def weighing(self, count: float) -> "Moments":
+        """The same mean and covariance, with the weight of `count` rows."""
         return Moments(float(count), self.support, self.mean, self.covariance)
 
     def shifted(self, step: np.ndarray) -> "Moments":
         return Moments(self.count, self.support, self.mean + step, self.covariance)
 
     def fields(self) -> Fields:
-        return {
-            "count": self.count,
-            "support": self.support,
-            "mean": self.mean,
-            "covariance": self.covariance,
-        }
+        return dict(vars(self))
 
     @classmethod
     def read(cls, stored: Reader, d: int, least_count: float = 0) -> "Moments":
@@ -88,6 +84,11 @@ def pooled(first: Moments, second: Moments) -> np.ndarray:
     within *= share
     within += first.covariance
     return within
+
+
+def standardising_factors(sds: np.ndarray) -> np.ndarray:
+    """(d,): one over each feature's SD, and 0 for a feature that is constant."""
+    return np.divide(1.0, sds, out=np.zeros(len(sds)), where=sds > 0)
 
 
 def oas(covariance: np.ndarray, samples: float) -> float:

@@ -1,12 +1,15 @@
-"""Decision rules that cut a projection of the features at a threshold."""
+"""Decision rules that cut a projection of the features, and the estimator made of such rules."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from bci_online.classifiers.base.arrays import POSITIVE, Fields, Reader
+from bci_online.classifiers.base.estimator import Estimator
+from bci_online.classifiers.linear.moments import Moments
 
 #: Beyond this many standard deviations the normal tail underflows.
 _MAX_Z = 35.0
@@ -34,12 +37,7 @@ class LinearRule:
         return {"means": list(self.means), "sds": list(self.sds), "threshold": self.threshold}
 
     def fields(self) -> Fields:
-        return {
-            "weights": self.weights,
-            "threshold": self.threshold,
-            "means": self.means,
-            "sds": self.sds,
-        }
+        return dict(vars(self))
 
     @classmethod
     def read(cls, stored: Reader, d: int) -> "LinearRule":
@@ -75,22 +73,23 @@ class ProbitRule(LinearRule):
     def shifted(self, step: np.ndarray) -> Self:
         return replace(super().shifted(step), centre=self.centre + step)
 
-    def fields(self) -> Fields:
-        own = {"centre": self.centre, "covariance": self.covariance, "noise": self.noise}
-        return super().fields() | own
-
     @classmethod
     def read(cls, stored: Reader, d: int) -> "ProbitRule":
-        rule = LinearRule.read(stored, d)
         return cls(
-            rule.weights,
-            rule.threshold,
-            rule.means,
-            rule.sds,
-            stored.array("centre", d),
-            stored.array("covariance", d, d),
-            stored.number("noise", least=POSITIVE),
+            **LinearRule.read(stored, d).fields(),
+            centre=stored.array("centre", d),
+            covariance=stored.array("covariance", d, d),
+            noise=stored.number("noise", least=POSITIVE),
         )
+
+
+def projected(
+    w: np.ndarray, classes: Sequence[Moments]
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The means and the SDs of wᵀx in two classes."""
+    means = tuple(float(w.dot(part.mean)) for part in classes)
+    gap = means[1] - means[0]
+    return means, tuple(spread(float(w.dot(part.covariance).dot(w)), gap) for part in classes)
 
 
 def spread(variance: float, gap: float) -> float:
@@ -99,5 +98,25 @@ def spread(variance: float, gap: float) -> float:
 
 
 def _probit_log_odds(z: float) -> float:
+    """The log-odds of the probability Φ(z)."""
     tail = 0.5 * math.erfc(min(abs(z), _MAX_Z) / math.sqrt(2))
     return math.copysign(math.log((1 - tail) / tail), z)
+
+
+class LinearEstimator(Estimator):
+    """A kind with one rule per pair of classes, which gives it `coef_` and `intercept_`."""
+
+    @property
+    def coef_(self) -> np.ndarray:
+        """(pairs, columns) weights, positive for the later class of each pair."""
+        self._require_fit()
+        coef = np.zeros((len(self._layout.pairs), self.n_features_in_))
+        for row, (_, block, model) in zip(coef, self.model_, strict=True):
+            row[block] = model.rule.weights
+        return coef
+
+    @property
+    def intercept_(self) -> np.ndarray:
+        """(pairs,), such that each pair's boundary lies at `X @ coef_.T + intercept_ = 0`."""
+        self._require_fit()
+        return np.array([-model.rule.threshold for model in self.model_.models])

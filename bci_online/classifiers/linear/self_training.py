@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_online.classifiers.base.arrays import Fields, Reader
-from bci_online.classifiers.base.options import Allowed, Flag, Memory, whole, within
-from bci_online.classifiers.base.pairwise import Pairwise
+from bci_online.classifiers.base.coupling import Pairwise
 from bci_online.classifiers.base.protocol import Hints
+from bci_online.classifiers.base.validation import Allowed, Flag, Memory, whole, within
 from bci_online.classifiers.linear import guards, tracking
-from bci_online.classifiers.linear.held_out import HeldOut
 from bci_online.classifiers.linear.incremental import Learner, Updating
 from bci_online.classifiers.linear.moments import Moments
+from bci_online.classifiers.linear.tracking import HeldOut
 
 Confidence = Annotated[
     float, Allowed("a number from 0 to below 1", lambda v: within(0, 1)(v) and v < 1)
@@ -56,7 +56,7 @@ class SelfTraining(Updating):
         self.offer(X)
 
     def offer(self, X: ArrayLike) -> tuple[int, int]:
-        """`adapt`. Returns how many samples the rows made, and how many it has now accepted."""
+        """As `adapt`, but returns how many samples the rows made, and how many were learned."""
         rows, offered, accepted = self._rows(X), 0, 0
         # Overlapping rows repeat each other, and would pass for more evidence than they are.
         stride = round(self.model_.models[0].rows_per_sample) if self.guarded else 1
@@ -125,8 +125,10 @@ class SelfTraining(Updating):
 
     def read(self, stored: Reader) -> Self:
         super().read(stored)
-        pairs = range(len(self._layout.pairs) * ("held_out0.gap" in stored))
-        self._held_out = [HeldOut.read(stored.within(f"held_out{index}")) for index in pairs]
+        self._held_out = []
+        if "held_out0.gap" in stored:
+            pairs = range(len(self._layout.pairs))
+            self._held_out = [HeldOut.read(stored.within(f"held_out{index}")) for index in pairs]
         stored = stored.within("pending")
         rows = stored.array("rows", None, self.n_features_in_)
         unused = stored.raw("unused", "iu", len(self._layout.pairs))
@@ -164,6 +166,7 @@ class SelfTraining(Updating):
         return int((winners >= 0).sum())
 
     def _enlarge_guarded(self, X: np.ndarray) -> int:
+        """The rule of `guards`, pair by pair. Returns how many rows some pair has learned."""
         winners, unused = self._winners(self.model_.scores(X)), self._pending.unused
         accepted = np.zeros(len(X), bool)
         for index, (pair, block, learner) in enumerate(self.model_):

@@ -1,4 +1,4 @@
-"""Self-training of one pair of classes, judged by its held-out scores.
+"""Self-training of one pair of classes, judged by its scores on trials that it was not fitted to.
 
 It has two steps. Confident samples enlarge the training set. Then the threshold moves towards
 where today's scores lie, which takes no label, and so also mends a drift that has carried every
@@ -10,14 +10,20 @@ its mean and SD. Outside trials, a drift must last a minute and lie beyond the c
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from bci_online.classifiers.base.arrays import POSITIVE, Fields, Reader
 from bci_online.classifiers.linear import guards
-from bci_online.classifiers.linear.held_out import HeldOut, middle
 from bci_online.classifiers.linear.incremental import Learner
 from bci_online.classifiers.linear.moments import Moments, pooled
+
+#: The classes' means must be this many standard errors apart, with each trial counted once.
+_SIGNIFICANT = 2.0
+#: They must also be this many SDs apart, which is 60% accuracy.
+_LEAST_GAP = 0.5
 
 #: Fewer samples than this say nothing about where the classes lie.
 _LEAST_SAMPLES = 20
@@ -31,6 +37,57 @@ _SAMPLES_PER_OBSERVATION = 3
 _LASTING = 60
 #: Classes that are fewer SDs apart than this spread no wider in use than real rest does.
 _STRONG = 2.0
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A summary of a pair's scores on unseen trials. Training rows would flatter a large model."""
+
+    #: The SD within a class, as a multiple of the model's own, so that it outlasts an update.
+    spread: float
+    #: The distance between the classes in those SDs; 0 for a user who may be guessing.
+    gap: float
+    #: The `middle` of the scores, in those SDs.
+    middle: float
+    #: The `middle` of the pauses between trials, or of the trials if there were no pauses.
+    rest: float
+
+    @classmethod
+    def of(
+        cls, scores: np.ndarray, y: np.ndarray, trials: np.ndarray, rest: np.ndarray, own_sd: float
+    ) -> "HeldOut":
+        """From (n,) scores, their labels 0 and 1, and their trials; and the scores of pauses."""
+        classes = [scores[y == label] for label in (0, 1)]
+        sd = math.sqrt((classes[0].var() + classes[1].var()) / 2)
+        means = [
+            np.array([scores[trials == trial].mean() for trial in np.unique(trials[y == label])])
+            for label in (0, 1)
+        ]
+        error = math.sqrt(sum(each.var() / max(len(each) - 1, 1) for each in means))
+        gap = float(classes[1].mean() - classes[0].mean())
+        if not sd or gap < max(_SIGNIFICANT * error, _LEAST_GAP * sd):
+            return cls(1.0, 0.0, 0.0, 0.0)
+        levels = np.linspace(0, 1, 101)
+        balanced = np.concatenate([np.quantile(each, levels) for each in classes])
+        return cls(
+            sd / own_sd,
+            gap / sd,
+            middle(balanced) / sd,
+            middle(rest if len(rest) else balanced) / sd,
+        )
+
+    def fields(self) -> Fields:
+        return dict(vars(self))
+
+    @classmethod
+    def read(cls, stored: Reader) -> "HeldOut":
+        spread, gap = stored.number("spread", POSITIVE), stored.number("gap", 0)
+        return cls(spread, gap, stored.number("middle"), stored.number("rest"))
+
+
+def middle(scores: np.ndarray) -> float:
+    """Midway between the outer sixths. Pauses and a favoured class move it less than the mean."""
+    return float(np.quantile(scores, [1 / 6, 5 / 6]).mean())
 
 
 class Samples(NamedTuple):
@@ -51,7 +108,7 @@ class Samples(NamedTuple):
 def update(
     learner: Learner, held_out: HeldOut, samples: Samples, threshold: float, memory: int
 ) -> np.ndarray:
-    """Returns which samples joined the training set."""
+    """Take both steps for one pair. Returns (n,) bool: which samples joined the training set."""
     accepted = np.zeros(len(samples.rows), bool)
     if not held_out.gap or len(samples.rows) < _LEAST_SAMPLES:
         return accepted
@@ -109,6 +166,7 @@ def own_sd(learner: Learner) -> float:
 
 
 def _z_scores(learner: Learner, held_out: HeldOut, samples: Samples) -> np.ndarray:
+    """The samples' scores, in units of the held-out SD within a class."""
     scores = learner.log_odds(samples.rows) + samples.offsets
     return scores / (held_out.spread * own_sd(learner))
 
@@ -137,7 +195,7 @@ def _axis(learner: Learner) -> np.ndarray:
 
 
 def _as_wide_as_labelled(learner: Learner, rows: np.ndarray, label: int) -> Moments:
-    """The rows' moments. They were chosen by their projection, so there the model's own stand."""
+    """The rows' moments, but with the model's own mean and SD along the projection."""
     rule, axis = learner.rule, _axis(learner)
     flat = Moments.of(rows - np.outer(rows.dot(rule.weights) - rule.means[label], axis))
     covariance = flat.covariance + rule.sds[label] ** 2 * np.outer(axis, axis)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_online.classifiers.linear.moments import Moments, oas
+from bci_online.classifiers.linear.moments import Moments, oas, standardising_factors
 
 #: A variance this far below the largest is a null direction, blurred by rounding in a file.
 _NULL = 1e-6
@@ -25,8 +25,7 @@ class Scatter:
         parts = [Moments.of(X[y == label]) for label in range(classes)]
         total = sum(parts[1:], parts[0])
         between = np.array([(p.mean - total.mean) * np.sqrt(p.count / len(X)) for p in parts])
-        sd = np.sqrt(total.covariance.diagonal())
-        per_sd = np.divide(1.0, sd, out=np.zeros(len(sd)), where=sd > 0)
+        per_sd = standardising_factors(np.sqrt(total.covariance.diagonal()))
         within = sum(p.covariance * (p.count / len(X)) for p in parts) * np.outer(per_sd, per_sd)
         return cls(within, between * per_sd, per_sd, samples)
 
