@@ -106,16 +106,16 @@ def flat_position(key: str) -> np.ndarray | None:
     return radius * np.array([math.cos(azimuth), math.sin(azimuth)])
 
 
-def laplacian(keys: Sequence[str], neighbours: int = 4) -> np.ndarray:
+def laplacian(keys: Sequence[str]) -> np.ndarray:
     """The surface Laplacian, (channels, channels), to be applied as `samples @ matrix.T`.
 
-    Row i is channel i less the mean of its nearest `neighbours`, weighted by inverse distance
+    Row i is channel i less the mean of its nearest four neighbours, weighted by inverse distance
     (McFarland et al., 1997). A channel with no known position or no neighbour gets the common
     average instead, and a single channel stays as it is.
     """
     count = len(keys)
     matrix = np.eye(count) - (1 / count if count > 1 else 0.0)
-    placed = {i: at for i, key in enumerate(sites(keys)) if (at := position(key)) is not None}
+    placed = {i: at for i, at in enumerate(map(position, sites(keys))) if at is not None}
     columns, points = np.array(list(placed)), np.array(list(placed.values()))
     for i, point in placed.items():
         distances = np.linalg.norm(points - point, axis=1)
@@ -123,7 +123,7 @@ def laplacian(keys: Sequence[str], neighbours: int = 4) -> np.ndarray:
         if not apart.any():
             continue
         # Ties are all taken, so that neither side of the head nor channel order is favoured.
-        near = apart & (distances <= np.sort(distances[apart])[:neighbours][-1] + 1e-6)
+        near = apart & (distances <= np.sort(distances[apart])[:4][-1] + 1e-6)
         weights = 1 / distances[near]
         matrix[i] = 0.0
         matrix[i, i] = 1.0

@@ -16,7 +16,7 @@ from sklearn.metrics import accuracy_score, balanced_accuracy_score, recall_scor
 
 from bci_online.config import CommandSettings, Config
 from bci_online.decoding.training.fit import fit_model
-from bci_online.dsp.r_squared import r_squared
+from bci_online.dsp.spectra import r_squared
 from bci_online.frontend.recording import Layout, Marker, Recording
 from bci_online.io import xdf_writer as xdf
 from bci_online.io.model_file import save_model

@@ -15,7 +15,7 @@ from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.dsp.csp import csp, feature_count, matched, whitened
 from bci_online.dsp.matrices import shrunk, transformed
 from bci_online.dsp.montage import sites
-from bci_online.dsp.patterns import is_sensorimotor, plausible_patterns
+from bci_online.dsp.sensorimotor import is_sensorimotor, plausible_patterns
 from bci_online.frontend.names import channel_key
 
 

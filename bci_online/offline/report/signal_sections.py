@@ -12,7 +12,7 @@ from bci_online.decoding.frontend.parameters import FrontSpec, Setup
 from bci_online.decoding.online.trials import Trial
 from bci_online.decoding.paradigms import open_timeline
 from bci_online.dsp.montage import laplacian
-from bci_online.dsp.r_squared import r_squared
+from bci_online.dsp.spectra import r_squared
 from bci_online.errors import BciError
 from bci_online.frontend.frame import Fault
 from bci_online.frontend.names import channel_key

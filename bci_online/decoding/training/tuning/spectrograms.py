@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bci_online.decoding.features.base import TrainingSet
-from bci_online.dsp.r_squared import r_squared
+from bci_online.dsp.spectra import r_squared
 
 #: A slot is a Hann window of twice this, so that bins are 2 Hz apart.
 STEP_S = 0.25
