@@ -5,13 +5,11 @@ The parent holds the other end of standard input, which closes however the paren
 
 import os
 import signal
-import sys
 import threading
 import time
-from pathlib import Path
 
 from bci_online.cli import main
-from bci_online.io.processes import STOP_S
+from bci_online.io.processes import STOP_S, take_standard_input
 
 
 def _stop_at_end_of(descriptor: int) -> None:
@@ -22,9 +20,5 @@ def _stop_at_end_of(descriptor: int) -> None:
 
 
 if __name__ == "__main__":
-    # On Windows, numpy's import blocks for as long as a thread reads descriptor 0.
-    parent = os.dup(sys.stdin.fileno())
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), sys.stdin.fileno())
-    threading.Thread(target=_stop_at_end_of, args=(parent,), daemon=True).start()
+    threading.Thread(target=_stop_at_end_of, args=(take_standard_input(),), daemon=True).start()
     main()

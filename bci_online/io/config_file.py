@@ -41,7 +41,7 @@ def check_config(raw: dict[str, Any], name: str, folder: Path) -> Config:
         # A misspelt key also leaves the right one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise BciError(f"{name}: {explain_setting(first)}") from None
-    if "window" in (classes := config.cues.classes) and any("." in m for m in classes["window"]):
+    if any("." in marker for marker in config.cues.classes.get("window", ())):
         raise BciError(
             f"{name}: window stands among the classes. It belongs under [cues], above them."
         )

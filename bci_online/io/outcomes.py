@@ -27,14 +27,15 @@ class DatedOutcome(Part):
 def append_outcome(folder: Path, entry: DatedOutcome) -> None:
     with open(folder / FILE_NAME, "a+b", opener=_open_privately) as file:
         file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
-        cut_short = file.read(1) not in (b"", b"\n")  # By a full disk, or a power cut.
-        file.write(b"\n" * cut_short + entry.model_dump_json().encode() + b"\n")
+        if file.read(1) not in (b"", b"\n"):  # A full disk or a power cut ended the last line.
+            file.write(b"\n")
+        file.write(entry.model_dump_json().encode() + b"\n")
         file.flush()
         os.fsync(file.fileno())
 
 
 def read_outcomes(folder: Path) -> tuple[list[DatedOutcome], list[str]]:
-    """In the order in which they were written, and warnings."""
+    """The outcomes in the order in which they were written, and warnings of damaged lines."""
     path, entries, damaged = folder / FILE_NAME, {}, 0
     try:
         lines = path.read_bytes().splitlines() if path.exists() else []
@@ -42,7 +43,8 @@ def read_outcomes(folder: Path) -> tuple[list[DatedOutcome], list[str]]:
         raise BciError(f"Cannot read {path}: {error.strerror}.") from None
     for line in filter(bytes.strip, lines):
         try:
-            if (version := json.loads(line)["v"]) > FORMAT_VERSION:
+            version = json.loads(line)["v"]
+            if version > FORMAT_VERSION:
                 raise BciError(
                     f"{path} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade bci-online."

@@ -1,11 +1,12 @@
-"""Starting a process, stopping it in good order, and lowering its priority, on every system."""
+"""Start a process, find ports for it, lower its priority and stop it, on every system."""
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -46,8 +47,19 @@ def request_stop(process: subprocess.Popen) -> None:
     process.terminate()
 
 
+def take_standard_input() -> int:
+    """Move standard input to a new descriptor, for a thread to read, and return that.
+
+    On Windows, numpy's import blocks for as long as a thread reads descriptor 0.
+    """
+    descriptor = os.dup(sys.stdin.fileno())
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+    return descriptor
+
+
 def package_environment() -> dict[str, str]:
-    """Our own, such that `python -P` finds this very package.
+    """This process's environment, such that `python -P` finds this very package.
 
     -P keeps a lab's own scripts in the working folder from shadowing a module.
     """
@@ -87,3 +99,12 @@ def lower_priority() -> None:
     else:
         with suppress(OSError):
             os.nice(_NICENESS)
+
+
+def free_ports(count: int) -> list[int]:
+    """TCP ports on loopback that nothing is using."""
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [listener.getsockname()[1] for listener in sockets]

@@ -17,7 +17,7 @@ from bci_online.io import xdf_writer as xdf
 from bci_online.io.atomic import remove_leftovers, write_atomically
 from bci_online.io.journal import JOURNAL_TYPE, Entry
 from bci_online.io.recording_streams import MODEL_TYPE, PROB_TYPE, detach_model, prob_table
-from bci_online.io.xdf_mending import mend
+from bci_online.io.xdf_writer import mend
 
 _SIGNAL = 1
 CUES, PROB, COMMAND, JOURNAL = 2, 3, 4, 5

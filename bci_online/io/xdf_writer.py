@@ -1,13 +1,16 @@
-"""The chunks of an XDF 1.0 file, as bytes to append to it (github.com/sccn/xdf).
+"""Write XDF 1.0 (github.com/sccn/xdf), and finish a file whose writing was cut short.
 
-A file is `file_header`, then for each stream a `stream_header` before any of its other chunks.
-pyxdf warns of a stream that has samples but no `clock_offset`; one offset of zero is enough.
+Each chunk is made as bytes to append. A file is `file_header`, then for each stream a
+`stream_header` before any of its other chunks. pyxdf warns of a stream that has samples but no
+`clock_offset`; one offset of zero is enough.
 """
 
+import os
 import re
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
+from typing import BinaryIO
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
 
 import numpy as np
@@ -37,6 +40,9 @@ _CONTROL_REFERENCE = re.compile("&#(0?[0-8]|1[124-9]|2[0-9]|3[01]);")
 _ELEMENT_NAME = re.compile(r"[^\W\d][\w.-]*")
 _SOURCE_FIELDS = ("source_id", "uid", "session_id", "hostname")
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+
+#: A chunk's length, tag and stream, then its count of samples and its first stamp, at their widest.
+_HEAD_BYTES = 9 + 6 + 9 + 9
 
 
 class Tag(IntEnum):
@@ -73,7 +79,7 @@ def stream_header(
         "channel_format": channel_format,
     }
     source = _parsed(layout.source_xml)
-    fields |= {key: text for key in _SOURCE_FIELDS if (text := source.findtext(key))}
+    fields |= {key: source.findtext(key, "") for key in _SOURCE_FIELDS if source.findtext(key)}
     description = source.find("desc")
     if description is None:
         description = Element("desc")
@@ -83,6 +89,7 @@ def stream_header(
 
 
 def _parsed(xml: str) -> Element:
+    """The source's description of itself, or an empty one if it cannot be parsed and written."""
     try:
         root = fromstring(_NOT_IN_XML.sub("\ufffd", _CONTROL_REFERENCE.sub("\ufffd", xml)))
         _children(root)
@@ -110,6 +117,7 @@ def _describe_channels(description: Element, layout: Layout) -> None:
 
 
 def _children(parent: Element) -> str:
+    """The XML of all that is inside `parent`. Raises ValueError for a name that XML forbids."""
     return "".join(
         f"<{_name(child.tag)}{_attributes(child)}>"
         f"{_children(child) or _escaped(child.text or '')}</{child.tag}>"
@@ -206,3 +214,73 @@ def _name(name: str) -> str:
 
 def _escaped(text: str) -> str:
     return _NOT_IN_XML.sub("\ufffd", text).translate(_IN_TEXT)
+
+
+def mend(file: BinaryIO) -> None:
+    """Finish a recording that a killed daemon left, for the sake of other programs' readers.
+
+    This cuts off half a chunk, and adds the missing footers. Every sample must have a stamp. Other
+    damage raises ValueError and changes nothing: what follows it may be worth having.
+    """
+    end = len(MAGIC)  # of the last whole chunk
+    closed: set[int] = set()
+    is_text: dict[int, bool] = {}
+    counts: dict[int, int] = {}
+    first_stamps: dict[int, float] = {}
+    last_chunks: dict[int, tuple[int, int]] = {}
+    try:
+        for start, end, head in _whole_chunks(file):
+            tag, stream = struct.unpack_from("<HI", head)
+            if tag == Tag.STREAM_HEADER:
+                is_text[stream] = b"<channel_format>string<" in _read(file, start, end)
+                counts[stream] = 0
+            elif tag == Tag.STREAM_FOOTER:
+                closed.add(stream)
+            elif tag == Tag.SAMPLES:
+                count, at = read_count(head, 6)
+                counts[stream] += count
+                first_stamps.setdefault(stream, _stamp(head, at))
+                last_chunks[stream] = start + 6, end
+        lasts = {i: _last_stamp(_read(file, *span), is_text[i]) for i, span in last_chunks.items()}
+    except (LookupError, ZeroDivisionError, struct.error) as error:
+        raise ValueError("a chunk is damaged") from error
+    origin = min(first_stamps.values(), default=0.0)
+    footers = b"".join(
+        stream_footer(i, first_stamps.get(i, origin), lasts.get(i, origin), count)
+        for i, count in counts.items()
+        if i not in closed
+    )
+    if file.seek(0, os.SEEK_END) > end:
+        file.truncate(end)
+    file.seek(end)
+    file.write(footers)
+
+
+def _whole_chunks(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
+    """Where each chunk's tag starts, where the chunk ends, and its first bytes from the tag on."""
+    size, end = file.seek(0, os.SEEK_END), len(MAGIC)
+    while end < size:
+        head = _read(file, end, end + _HEAD_BYTES)
+        length, at = read_count(head, 0)
+        start, end = end + at, end + at + length
+        if end <= size:
+            yield start, end, head[at:]
+
+
+def _last_stamp(samples: bytes, is_text: bool) -> float:
+    count, at = read_count(samples, 0)
+    if not is_text:
+        return _stamp(samples, len(samples) - (len(samples) - at) // count)
+    for _ in range(count - 1):
+        length, at = read_count(samples, at + 9)
+        at += length
+    return _stamp(samples, at)
+
+
+def _stamp(data: bytes, at: int) -> float:
+    return struct.unpack_from("<Bd", data, at)[1]
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    file.seek(start)
+    return file.read(end - start)

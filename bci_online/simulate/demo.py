@@ -16,8 +16,7 @@ from bci_online.client import Client
 from bci_online.dsp.csp import compile_kernels
 from bci_online.errors import BciError, DaemonSilent
 from bci_online.io.config_file import load_config
-from bci_online.io.ports import free_ports
-from bci_online.io.processes import running
+from bci_online.io.processes import free_ports, running
 from bci_online.io.users import write_first_config
 from bci_online.messages import Command, Cue, Message, Prob, Score
 from bci_online.simulate.amplifier import SimulatedAmplifier

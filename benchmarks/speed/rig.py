@@ -21,7 +21,7 @@ from bci_online.decoding.training.fit import fit_model
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 from bci_online.io.model_file import save_model
-from bci_online.io.ports import free_ports
+from bci_online.io.processes import free_ports
 from bci_online.simulate import SimulatedUser, imagery_recording
 from tests.support.daemon import COMMAND, toml
 from tests.support.models import make_config

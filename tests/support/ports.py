@@ -3,7 +3,7 @@
 import socket
 import sys
 
-from bci_online.io.ports import free_ports
+from bci_online.io.processes import free_ports
 
 _held = []
 

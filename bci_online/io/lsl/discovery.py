@@ -7,7 +7,7 @@ from typing import Any
 
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Layout
-from bci_online.io.lsl.library import lsl, peer_delay_s
+from bci_online.io.lsl.library import inlet_errors, lsl, peer_delay_s
 
 _FORMATS = {1: "float32", 2: "float64", 3: "string", 4: "int32", 5: "int16", 6: "int8", 7: "int64"}
 _ANSWER_S = 0.25  # what a slow host or a busy network may take to answer a query
@@ -70,7 +70,8 @@ class Finder:
 
         Raises BciError on every call for as long as several live streams fit.
         """
-        if len(found := self._poll()) == 1:
+        found = self._poll()
+        if len(found) == 1:
             self.close()
             return found[0]
         if self._conflict:
@@ -169,7 +170,7 @@ def look_around(name: str | None) -> tuple[str, Layout, str | None]:
         )
     try:
         layout = read_layout(lsl().StreamInlet(chosen[0], recover=False))
-    except (lsl().util.LostError, lsl().util.TimeoutError):
+    except inlet_errors():
         raise BciError(f"The stream {chosen[0].name()!r} does not answer. Restart it.") from None
     cues = [info.name() for info in found if info.nominal_srate() == 0]
     return chosen[0].name(), layout, cues[0] if len(cues) == 1 else None

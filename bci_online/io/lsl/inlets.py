@@ -1,19 +1,30 @@
-"""Streams that we receive. Neither inlet recovers by itself: that would hide a dead source."""
+"""Streams that we receive, with their stamps moved from their host's clock to ours.
+
+Neither inlet recovers by itself: that would hide a dead source.
+"""
 
 import ctypes
+import socket
 import sys
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from bci_online import limits
 from bci_online.errors import BciError
 from bci_online.frontend.markers import CodeColumn, marker_key
-from bci_online.frontend.recording import Marker
+from bci_online.frontend.recording import Layout, Marker
 from bci_online.io.lsl.discovery import StreamSummary, read_layout
-from bci_online.io.lsl.host_clock import HostClock, is_local
-from bci_online.io.lsl.library import lsl
+from bci_online.io.lsl.library import inlet_errors, lsl
+
+#: A larger change in the clocks' offset is no drift or error: one of the hosts has slept.
+_LEAST_STEP_S = 0.1
+#: In seconds per second. A smaller change is followed no faster than this.
+_FASTEST_DRIFT = 5e-4
+_LOOPBACK_ANSWER_S = 0.5
 
 #: Twice this must stay under the time after which a process counts as hung.
 _ANSWER_S = 1.2
@@ -22,14 +33,69 @@ _ANSWER_S = 1.2
 _BACKLOG_S, _BACKLOG_BYTES = 1800, 256e6
 
 
+class HostClock:
+    """The offset from another host's clock to ours, by liblsl's estimates.
+
+    Raises pylsl's errors if the first estimate does not come within `timeout_s`.
+    """
+
+    def __init__(self, inlet: Any, timeout_s: float) -> None:
+        self._inlet = inlet
+        self._errors = inlet_errors()
+        self._estimate_s: float = inlet.time_correction(timeout_s)
+        self._applied_s = self._estimate_s
+
+    def correction_s(self) -> float:
+        """What to add to a stamp, by the latest estimate."""
+        with suppress(*self._errors):
+            self._estimate_s = self._inlet.time_correction(0.0)
+        return self._estimate_s
+
+    def correct(self, stamps: np.ndarray, period_s: float) -> None:
+        """Move a signal's stamps in place, following the estimate gently and sample by sample.
+
+        A step would look like a gap; or like jitter, which hides the loss of a single sample.
+        """
+        if abs(self.correction_s() - self._applied_s) >= _LEAST_STEP_S:
+            self._applied_s = self._estimate_s
+        most_s = _FASTEST_DRIFT * period_s * np.arange(1, len(stamps) + 1)
+        applied_s = self._applied_s + np.clip(self._estimate_s - self._applied_s, -most_s, most_s)
+        stamps += applied_s
+        self._applied_s = float(applied_s[-1])
+
+
+def is_local(info: Any) -> bool:
+    """Whether a `pylsl.StreamInfo` is of a stream on this machine, and so on our own clock.
+
+    Cloned computers share a name, and liblsl does not tell a stream's address. So the stream must
+    also answer LSL's discovery query on loopback.
+    """
+    if info.hostname() != socket.gethostname():
+        return False
+    uid = info.uid()
+    with (
+        suppress(OSError, ValueError, ElementTree.ParseError),
+        socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as asker,
+    ):
+        asker.settimeout(_LOOPBACK_ANSWER_S)
+        asker.bind(("127.0.0.1", 0))
+        port = int(ElementTree.fromstring(info.as_xml()).findtext("v4service_port", ""))
+        asker.connect(("127.0.0.1", port))
+        asker.send(f"LSL:shortinfo\r\nuid='{uid}'\r\n{asker.getsockname()[1]} 1\r\n".encode())
+        return uid.encode() in asker.recv(1 << 16)
+    return False
+
+
 class StreamLost(Exception):
     """The source has gone, or does not answer."""
 
 
 class _Inlet:
+    """The connection to the stream of a `pylsl.StreamInfo`, whatever it carries."""
+
     def __init__(self, info: Any) -> None:
         self.summary = StreamSummary.of(info)
-        self._errors = (lsl().util.LostError, lsl().util.TimeoutError)
+        self._errors = inlet_errors()
         bytes_per_s = (8 * self.summary.channel_count + 64) * max(1.0, self.summary.rate_hz)
         backlog_s = max(2, int(min(_BACKLOG_S, _BACKLOG_BYTES / bytes_per_s)))
         self._inlet = lsl().StreamInlet(info, max_buflen=backlog_s, recover=False)
@@ -44,6 +110,12 @@ class _Inlet:
             if self._remote:
                 self._clock = HostClock(self._inlet, _ANSWER_S)
             self._inlet.open_stream(_ANSWER_S)
+        except self._errors:
+            raise StreamLost from None
+
+    def _read_layout(self) -> Layout:
+        try:
+            return read_layout(self._inlet, _ANSWER_S)
         except self._errors:
             raise StreamLost from None
 
@@ -74,10 +146,7 @@ class SignalInlet(_Inlet):
                 f"{summary.rate_hz:g} Hz. The limits are {limits.CHANNELS} channels and "
                 f"{limits.RATE_HZ:g} Hz."
             )
-        try:
-            self.layout = read_layout(self._inlet, _ANSWER_S)
-        except self._errors:
-            raise StreamLost from None
+        self.layout = self._read_layout()
         capacity = int(summary.rate_hz or limits.RATE_HZ) + 64
         self._samples = np.zeros((capacity, summary.channel_count), dtype=self._inlet.np_dtype)
         self._stamps = np.zeros(capacity)
@@ -110,14 +179,10 @@ class MarkerInlet(_Inlet):
 
     def __init__(self, info: Any, cues: Collection[str] = ()) -> None:
         super().__init__(info)
-        try:
-            is_wide = self.summary.channel_count > 1
-            labels = read_layout(self._inlet, _ANSWER_S).labels if is_wide else ("",)
-        except self._errors:
-            raise StreamLost from None
+        labels = self._read_layout().labels if self.summary.channel_count > 1 else ("",)
         self._column = CodeColumn(labels, cues)
         self._first_t, self._count = 0.0, 0
-        self._last = Marker(0.0, "")
+        self._last_text = ""
 
     def pull(self, timeout_s: float) -> list[Marker]:
         try:
@@ -130,12 +195,12 @@ class MarkerInlet(_Inlet):
             is_text = isinstance(row[0], bytes)
             texts = [v.decode(errors="replace") if is_text else marker_key(float(v)) for v in row]
             text = texts[self._column.learn(texts)]
-            marker, last = Marker(stamp + correction_s, text[: limits.MARKER_CHARS]), self._last
-            self._last = marker
+            is_held = text == self._last_text or (text == "0" and not is_text)
+            self._last_text = text[: limits.MARKER_CHARS]
             self._first_t, self._count = self._first_t or stamp, self._count + 1
             # Many programs declare a rate and yet send only events, which may well repeat a code.
             # One that keeps its rate is like a trigger channel: it idles at 0, and holds each code.
             steady = 0 < self.summary.rate_hz * (stamp - self._first_t) < 2 * self._count
-            if text and not (steady and (text == last.text or (text == "0" and not is_text))):
-                markers.append(marker)
+            if text and not (steady and is_held):
+                markers.append(Marker(stamp + correction_s, self._last_text))
         return markers

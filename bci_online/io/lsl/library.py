@@ -97,6 +97,11 @@ def lsl() -> Any:
     return _import_pylsl()
 
 
+def inlet_errors() -> tuple[type[Exception], ...]:
+    """What pylsl raises when a source has gone, or does not answer in time."""
+    return lsl().util.LostError, lsl().util.TimeoutError
+
+
 def unknown_peers() -> list[str]:
     """The peers that were left out, for lack of an address."""
     return [host for host, addresses in _loaded_addresses.items() if not addresses]
@@ -119,7 +124,8 @@ def peer_delay_s() -> float:
 def config_text(scope: Scope = "auto", peers: Sequence[str] = ()) -> str:
     """The settings that `configure` hands to liblsl, once the peers' names are looked up."""
     _check_scope(scope, peers)
-    if scope == "auto" and (path := lab_file()):
+    path = lab_file() if scope == "auto" else None
+    if path:
         text = _read_lab_file(path)
     else:
         text = "" if scope == "lab" else _NO_MULTICAST

@@ -5,12 +5,11 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from bci_online.config import Config
-from bci_online.io.processes import on_stop_request
+from bci_online.io.processes import on_stop_request, take_standard_input
 from bci_online.service.ipc.packets import Kind, Packet, packets
 
 _BEAT_S = 0.5
@@ -25,10 +24,7 @@ class Lifeline:
         # Whatever a library prints must not land among the packets.
         self._out = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        # On Windows, numpy's import blocks for as long as a thread reads descriptor 0.
-        self._in = os.dup(sys.stdin.fileno())
-        with Path(os.devnull).open("rb") as nothing:
-            os.dup2(nothing.fileno(), sys.stdin.fileno())
+        self._in = take_standard_input()
         self._beat_at = 0.0
         self._beaten: Any = None
         on_stop_request(lambda _: self.stop())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci_online.frontend.gaps import GapDetector
-from bci_online.io.lsl.host_clock import HostClock
+from bci_online.io.lsl.inlets import HostClock
 
 
 def corrected_hops(stamps, rate_hz, estimate_at):

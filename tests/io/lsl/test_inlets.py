@@ -4,7 +4,7 @@ import pytest
 from bci_online.frontend.recording import Layout
 from bci_online.io.lsl import inlets
 from bci_online.io.lsl.discovery import Finder
-from bci_online.io.lsl.host_clock import is_local
+from bci_online.io.lsl.inlets import is_local
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import SignalOutlet
 from tests.support.streams import unique
