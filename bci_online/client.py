@@ -78,8 +78,9 @@ class _Connection:
         server_key, client_key: for CURVE, the daemon's .key file and this client's .key_secret.
         """
         self._topics = {topic.encode() for topic in topics}
-        for topic in set(map(bytes.decode, self._topics)) - TOPICS.keys():
-            raise BciError(f"There is no topic {topic!r}. {suggestion(topic, TOPICS)}")
+        for topic in map(bytes.decode, self._topics):
+            if topic not in TOPICS:
+                raise BciError(f"There is no topic {topic!r}. {suggestion(topic, TOPICS)}")
         if (server_key is None) != (client_key is None):
             raise BciError("Give both the daemon's key and this client's, or neither.")
         self._keys = None
@@ -91,8 +92,9 @@ class _Connection:
         self._heard_at = time.monotonic()
         self._subscriber = self._connect(zmq.SUB, publish)
         # The status comes every second in every state, so it shows that the daemon is alive.
-        for name in self._topics and self._topics | {b"status"}:
-            self._subscriber.subscribe(name)
+        if self._topics:
+            for name in self._topics | {b"status"}:
+                self._subscriber.subscribe(name)
         self._reader: zmq.Socket = zmq.Socket.shadow(self._subscriber.underlying)
 
     def close(self) -> None:

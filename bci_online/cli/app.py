@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bci_online import __version__
-from bci_online.cli import bridge, console, cue, daemon, demo, doctor, files, report, start, streams
+from bci_online.cli import bridge, cue, daemon, demo, files, report, start, streams
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -17,11 +17,11 @@ _GROUPS = {
         daemon.ctl,
         daemon.listen,
         cue.cue,
-        console.console,
+        daemon.console,
         bridge.bridge,
     ],
     "Recordings": [files.train, files.evaluate, report.report, files.inspect, streams.replay],
-    "Setting up": [files.init, streams.streams, streams.simulate, doctor.doctor, daemon.keygen],
+    "Setting up": [files.init, streams.streams, streams.simulate, daemon.doctor, daemon.keygen],
 }
 for _group, _commands in _GROUPS.items():
     for _command in _commands:

@@ -1,28 +1,36 @@
-"""Run the daemon, control it, and listen to it."""
+"""The commands about the daemon: run it, control it, watch it, and check its set-up."""
 
 import json
+import shutil
+import sys
+import textwrap
 import time
+from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bci_online.cli.options import ConfigPath, MaybeConfigPath, Overrides, connect, load
-from bci_online.cli.text import note, progress_bar, warn
-from bci_online.errors import BciError
+from bci_online.cli.options import AsJson, ConfigPath, MaybeConfigPath, Overrides, connect, load
+from bci_online.cli.text import note, printable, progress_bar, warn
+from bci_online.errors import BciError, DaemonSilent, missing_extra
 
 if TYPE_CHECKING:
     from bci_online.client import Client
+    from bci_online.service.doctor import Finding
 
 
-def run(
-    config: ConfigPath,
-    model: Annotated[
-        Path | None, typer.Option("--model", "-m", help="Default: the newest checkpoint, if any.")
-    ] = None,
-    overrides: Overrides = None,
-) -> None:
+StartingModel = Annotated[
+    Path | None, typer.Option("--model", "-m", help="Default: the newest checkpoint, if any.")
+]
+
+#: Of the doctor's findings: each result's colour, and the column at which a message starts.
+_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
+_INDENT = 18
+
+
+def run(config: ConfigPath, model: StartingModel = None, overrides: Overrides = None) -> None:
     """Run the daemon."""
     from bci_online.service import supervisor
 
@@ -106,13 +114,13 @@ def listen(
     overrides: Overrides = None,
 ) -> None:
     """Print the daemon's messages: the topic, then the JSON, one to a line."""
-    from bci_online.errors import DaemonSilent
-
-    with connect(load(config, overrides), **({"topics": topics} if topics else {})) as client:
+    options = {"topics": topics} if topics else {}
+    with connect(load(config, overrides), **options) as client:
         printed, warned = 0, False
         while count is None or printed < count:
+            remaining = None if count is None else count - printed
             try:
-                for message in islice(client, count and count - printed):
+                for message in islice(client, remaining):
                     print(message.topic, json.dumps(message.model_dump(by_alias=True)), flush=True)
                     printed, warned = printed + 1, False
             except DaemonSilent as error:
@@ -129,3 +137,52 @@ def keygen(
 
     public, secret = generate_keys(name)
     note(f"Share {public}. Keep {secret} to yourself.")
+
+
+def console(
+    config: ConfigPath,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, show_default=False, help="Default: any free one.")
+    ] = 0,
+    user: Annotated[str, typer.Option(hidden=True, help="The name that `start` shows.")] = "",
+    overrides: Overrides = None,
+) -> None:
+    """Serve the operator's and the participant's view, and print the address to open."""
+    settings = load(config, overrides)
+    if find_spec("aiohttp") is None:
+        raise missing_extra("console", "The console")
+    from bci_online.console.server import serve
+
+    serve(settings, port, lambda url: print(url, flush=True), user)
+
+
+def doctor(
+    config: MaybeConfigPath = None,
+    model: StartingModel = None,
+    as_json: AsJson = False,
+    overrides: Overrides = None,
+) -> None:
+    """Check liblsl, streams, clocks, channels, ports, keys and disk. It changes nothing."""
+    settings = load(config, overrides)
+    from bci_online.service.doctor.checks import examine
+
+    findings = []
+    for finding in examine(settings, model, configured=config is not None):
+        findings.append(finding)
+        if not as_json:
+            _print_finding(finding)
+    failed = [finding.check for finding in findings if finding.result == "fail"]
+    if as_json:
+        checks = [finding._asdict() for finding in findings]
+        print(json.dumps({"v": 1, "ok": not failed, "checks": checks}, indent=2))
+    if failed:
+        raise BciError(f"These checks failed: {', '.join(failed)}. Each says how to mend it.")
+
+
+def _print_finding(finding: "Finding") -> None:
+    lines = [printable(finding.message)]
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns - _INDENT, 30)
+        lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
+    result = typer.style(f"{finding.result:<6}", fg=_COLOURS[finding.result])
+    typer.echo(f"{result}{finding.check:<{_INDENT - 6}}" + f"\n{'':{_INDENT}}".join(lines))

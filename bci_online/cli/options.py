@@ -35,7 +35,6 @@ def _expanded(paths: list[Path] | None) -> list[Path]:
     return files
 
 
-_CONFIG = typer.Option("--config", "-c", help="The TOML config.", show_default=False)
 ConfigPath = Annotated[
     Path,
     typer.Option(
@@ -46,7 +45,9 @@ ConfigPath = Annotated[
         show_default=False,
     ),
 ]
-MaybeConfigPath = Annotated[Path | None, _CONFIG]
+MaybeConfigPath = Annotated[
+    Path | None, typer.Option("--config", "-c", help="The TOML config.", show_default=False)
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting; repeatable."),

@@ -17,15 +17,16 @@ from bci_online.io.config_file import state_folder
 from bci_online.io.lsl.library import lab_file
 from bci_online.io.processes import on_stop_request
 from bci_online.service.ipc.packets import Kind, Packet
+from bci_online.service.runtime.lifeline import Child, Role
 from bci_online.service.runtime.logs import configure_logs, flush_logs, log
-from bci_online.service.runtime.notify import notify
-from bci_online.service.runtime.spawn import Child, Role
+from bci_online.service.runtime.system import notify
 
 _TICK_S = 0.2
 #: Silence is counted in our own ticks, so a machine that was suspended is not taken for a hang.
 _HUNG_S = 3.0
 _STARTING_S = 180.0
 _LONGEST_WAIT_S = 4.0
+#: A process that ends sooner than this after its start is restarted only after a wait.
 _STEADY_S = 10.0
 _STOP_S = 1.4
 
@@ -120,7 +121,8 @@ class Supervisor:
                         self._was_ready = True
                         self._announce()
                         on_ready()
-                    if (ticks := ticks + 1) % 5 == 0:
+                    ticks += 1
+                    if ticks % 5 == 0:
                         notify("WATCHDOG=1")
                 time.sleep(tick_s)
         finally:
@@ -139,6 +141,7 @@ class Supervisor:
         notify("READY=1")
 
     def _tend(self, slot: _Slot) -> None:
+        """Start the process if it is due, read its packets, and end it if it has died or hangs."""
         if slot.child is None:
             if time.monotonic() >= slot.start_at:
                 slot.start(self._config, **self._setup)
@@ -163,7 +166,8 @@ class Supervisor:
     def _hear(self, slot: _Slot, packet: Packet) -> None:
         if packet.kind in (Kind.FAILED, Kind.UNAVAILABLE):
             if not self._was_ready:
-                raise (BciError if packet.kind is Kind.FAILED else Unavailable)(packet.head)
+                error = BciError if packet.kind is Kind.FAILED else Unavailable
+                raise error(packet.head)
             log.error("failed", role=slot.role, error=packet.head)
         elif packet.kind is Kind.READY:
             slot.ready = True
@@ -174,6 +178,7 @@ class Supervisor:
             self._setup |= packet.head
 
     def _introduce(self) -> None:
+        """Tell acquisition where the classifier listens, once both are there."""
         if self._address and self._acquisition.child:
             self._acquisition.child.send(Packet(Kind.ADDRESS, self._address))
 

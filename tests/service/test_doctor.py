@@ -15,7 +15,7 @@ from bci_online.io.keys import generate_keys
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet
 from bci_online.io.model_file import save_model
-from bci_online.service.doctor import endpoints, storage
+from bci_online.service.doctor import checks
 from bci_online.service.doctor.streams import check_streams
 from bci_online.service.supervisor import claimed
 from bci_online.simulate import SimulatedAmplifier, SimulatedUser
@@ -178,9 +178,7 @@ def test_another_montage_and_a_dead_electrode(lab):
 def test_a_port_held_by_another_program():
     with socket.create_server(("127.0.0.1", 0)) as other:
         taken = {"control": f"tcp://127.0.0.1:{other.getsockname()[1]}"}
-        findings, daemon_answers = endpoints.check_ports(
-            make_config(output=own_endpoints() | taken)
-        )
+        findings, daemon_answers = checks.check_ports(make_config(output=own_endpoints() | taken))
     found = by_check(findings)
     assert found["publish"].startswith("ok") and not daemon_answers
     assert found["control"].startswith("fail") and "change output.control" in found["control"]
@@ -188,25 +186,25 @@ def test_a_port_held_by_another_program():
 
 def test_endpoints_that_the_daemon_would_refuse(tmp_path):
     output = {"publish": "5555", "control": f"ipc://{tmp_path}/absent/control"}
-    found = by_check(endpoints.check_ports(make_config(output=output))[0])
+    found = by_check(checks.check_ports(make_config(output=output))[0])
     assert "is no endpoint" in found["publish"]
     assert ("no ipc://" if WINDOWS else "its folder is not writable") in found["control"]
     twice = dict.fromkeys(("publish", "control"), own_endpoints()["publish"])
-    assert "are the same" in endpoints.check_ports(make_config(output=twice))[0][0].message
+    assert "are the same" in checks.check_ports(make_config(output=twice))[0][0].message
 
 
 @not_on_windows("has no ipc://")
 def test_an_ipc_endpoint_stays_with_its_daemon(tmp_path_factory):
     folder = tmp_path_factory.mktemp("i")
     with Daemon(folder, output={"control": f"ipc://{folder}/c"}) as daemon:
-        assert "held by a bci-online daemon" in endpoints.check_ports(daemon.config)[0][1].message
+        assert "held by a bci-online daemon" in checks.check_ports(daemon.config)[0][1].message
         assert cli("ctl", "status", "--config", daemon.config_path).returncode == 0
-    assert "is free" in endpoints.check_ports(daemon.config)[0][1].message
+    assert "is free" in checks.check_ports(daemon.config)[0][1].message
 
 
 def test_the_state_folder_and_its_disk(tmp_path):
     def examine(**settings):
-        return by_check(storage.check_folder(make_config(storage=settings), daemon_answers=False))
+        return by_check(checks.check_folder(make_config(storage=settings), daemon_answers=False))
 
     (tmp_path / "file").touch()
     assert examine(directory=tmp_path / "file" / "state")["state"].startswith("fail")
@@ -221,7 +219,7 @@ def test_a_damaged_checkpoint_is_passed_over(tmp_path):
     (folder := tmp_path / "checkpoints").mkdir()
     Checkpoints(folder, keep_models=2).save(model := simulated_model())
     (folder / "000002-abc.npz").write_text("damaged")
-    finding, found = storage.find_model(make_config(storage={"directory": tmp_path}), None, True)
+    finding, found = checks.find_model(make_config(storage={"directory": tmp_path}), None, True)
     assert (finding.result, found.id) == ("warn", model.id)
     assert "000002-abc.npz" in finding.message
 
@@ -230,12 +228,12 @@ def test_a_model_of_other_classes(tmp_path):
     save_model(simulated_model(), tmp_path / "model.npz")
     config = make_config(cues={"classes": {"up": ["1"], "down": ["2"]}})
     with pytest.raises(BciError, match=r"Correct cues\.classes"):
-        storage.find_model(config, tmp_path / "model.npz", configured=True)
+        checks.find_model(config, tmp_path / "model.npz", configured=True)
 
 
 def test_keys(tmp_path):
     def examine(**security):
-        return by_check([endpoints.check_keys(make_config(security=security))])["keys"]
+        return by_check([checks.check_keys(make_config(security=security))])["keys"]
 
     server, ours, other = (generate_keys(tmp_path / name) for name in ("server", "ours", "other"))
     sound = {"server_key": server[1], "allowed_keys": [ours[0]], "client_key": ours[1]}

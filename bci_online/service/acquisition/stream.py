@@ -22,7 +22,7 @@ from bci_online.service.acquisition.opening import Opening
 from bci_online.service.ipc.link import Uplink
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import SourceState, pack_connected, pack_frame, pack_raw
-from bci_online.service.runtime.portability import stand_aside
+from bci_online.service.runtime.system import stand_aside
 
 _PULL_S = 0.125
 #: Re-centring holds a core for milliseconds, so it lets the frame reach its subscribers first.

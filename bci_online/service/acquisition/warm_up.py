@@ -8,7 +8,7 @@ from bci_online.decoding.frontend.frontend import open_front_end
 from bci_online.decoding.frontend.parameters import FrontSpec, Setup, SignalSpec
 from bci_online.dsp.recentring import Centre
 from bci_online.frontend.recording import Layout
-from bci_online.service.runtime.footprint import hidden, release_freed_memory
+from bci_online.service.runtime.system import hidden, release_freed_memory
 
 
 def warm_up(config: Config) -> None:

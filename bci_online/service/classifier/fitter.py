@@ -11,7 +11,7 @@ from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.refits import pack_refit
-from bci_online.service.runtime.spawn import Child
+from bci_online.service.runtime.lifeline import Child
 
 _MOST_KEPT_BYTES = 256 << 20
 _MOST_DEATHS = 3

@@ -35,7 +35,7 @@ from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import SourceState
 from bci_online.service.runtime.lifeline import Lifeline
 from bci_online.service.runtime.logs import log
-from bci_online.service.runtime.portability import stand_aside
+from bci_online.service.runtime.system import stand_aside
 
 _IDLE_S, _BUSY_S = 0.1, 0.01
 _STATUS_S = 1.0

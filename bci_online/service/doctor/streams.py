@@ -1,25 +1,100 @@
-"""The signal and the cues: are they there, on time, at their rate, and on the model's channels?"""
+"""The signal and the cues: are they there, on time, at their rate, and on the model's channels?
+
+The checks listen for a few seconds through the daemon's own acquisition, with no classifier.
+"""
 
 import re
+import time
+from collections import Counter
 from collections.abc import Iterator
 from statistics import median
 from typing import Any
 
 from bci_online.config import Config
+from bci_online.decoding.frontend.parameters import FrontSpec
 from bci_online.decoding.model import Model
 from bci_online.errors import BciError
 from bci_online.frontend.frame import RATE_TOLERANCE, Fault
 from bci_online.frontend.gaps import JUMP_S
 from bci_online.frontend.names import listed
-from bci_online.io.lsl.discovery import list_streams
-from bci_online.io.lsl.inlets import StreamLost
-from bci_online.service.doctor.finding import Finding
-from bci_online.service.doctor.listening import LISTEN_S, Hearing, find
+from bci_online.frontend.recording import Marker
+from bci_online.frontend.stamps import STUDY_S
+from bci_online.io.lsl.discovery import Finder, list_streams
+from bci_online.io.lsl.inlets import MarkerInlet, SignalInlet, StreamLost
+from bci_online.io.lsl.library import lsl
+from bci_online.service.acquisition.stream import Stream
+from bci_online.service.acquisition.warm_up import warm_up
+from bci_online.service.doctor import Finding
+from bci_online.service.ipc.link import Uplink
+from bci_online.service.ipc.packets import Kind, Packet
+from bci_online.service.ipc.payloads import SourceState, unpack_frame
 
 _SILENT_S = 1.5
 #: The warnings that the checks of the rate and the clock stand for.
 _ON_TIMING = re.compile(r"LSL clock|are counted|declares no rate")
 _STAMP_CURE = "Have the source stamp with LSL's local_clock()."
+
+_LISTEN_S = 3.0
+_FIND_S = 2.5
+
+
+class _Tally(Uplink):
+    """Stands where the classifier would, and notes each frame's fault and age."""
+
+    def __init__(self) -> None:
+        self.faults: Counter[Fault] = Counter()
+        self.ages_s: list[float] = []
+
+    def send(self, packet: Packet) -> None:
+        if packet.kind is Kind.FRAME:
+            frame = unpack_frame(packet)
+            self.faults[frame.fault] += 1
+            self.ages_s.append(lsl().local_clock() - frame.t)
+
+
+class Hearing:
+    """What a few seconds of listening found. `signal` and `cues` are `pylsl.StreamInfo`s.
+
+    Raises BciError if the daemon would refuse the signal, and StreamLost if it goes.
+    """
+
+    def __init__(
+        self, signal: Any, cues: Any | None, spec: FrontSpec | None, config: Config
+    ) -> None:
+        warm_up(config)
+        inlet, tally = SignalInlet(signal), _Tally()
+        stream = Stream(inlet, spec, config, tally, f"The stream {config.source.name!r}")
+        self.summary, self.clock_sync = inlet.summary, stream.clock_sync
+        self.faults, self.ages_s = tally.faults, tally.ages_s
+        #: Each cue, and the local time at which it came. None if the cue stream does not answer.
+        self.cues: list[tuple[Marker, float]] | None = None
+        self._cue_inlet = self._open(cues) if cues else None
+        inlet.open()
+        began = start = heard_at = time.monotonic()
+        while (now := time.monotonic()) < start + _LISTEN_S:
+            if not stream.is_open and now < min(heard_at + 1.2, began + 2 * STUDY_S):
+                start = max(start, now - 1.0)  # A long opening must leave time to judge the rest.
+            if stream.step(held=True):
+                heard_at = time.monotonic()
+            self._pull_cues()
+        self.silent_s = now - heard_at
+        self.state = stream.describe(SourceState())
+
+    def _open(self, info: Any) -> MarkerInlet | None:
+        try:
+            inlet = MarkerInlet(info)
+            inlet.open()
+        except StreamLost:
+            return None
+        self.cues = []
+        return inlet
+
+    def _pull_cues(self) -> None:
+        if self._cue_inlet and self.cues is not None:
+            try:
+                self.cues += [(cue, lsl().local_clock()) for cue in self._cue_inlet.pull(0.0)]
+            except StreamLost:
+                self.cues = None
 
 
 def check_streams(config: Config, model: Model | None) -> Iterator[Finding]:
@@ -46,7 +121,8 @@ def check_streams(config: Config, model: Model | None) -> Iterator[Finding]:
 
 def _listen(config: Config, model: Model | None, cue_info: Any) -> Hearing:
     name, source_id = config.source.name, config.source.source_id
-    if not (info := find(name, source_id)):
+    info = _find(name, source_id)
+    if not info:
         names = ", ".join(repr(stream.name) for stream in list_streams(0.5)) or "none"
         wanted = f"{name!r} with source_id {source_id!r}" if source_id else repr(name)
         raise BciError(
@@ -71,10 +147,11 @@ def _listen(config: Config, model: Model | None, cue_info: Any) -> Hearing:
 
 
 def _find_cues(config: Config) -> tuple[Finding, Any | None]:
-    if (name := config.cues.stream) is None:
+    name = config.cues.stream
+    if name is None:
         return Finding("cues", "skip", "cues.stream is not set."), None
     try:
-        if info := find(name):
+        if info := _find(name):
             return Finding("cues", "ok", f"{name!r} is on {info.hostname()}."), info
     except BciError as error:
         return Finding("cues", "fail", str(error)), None
@@ -93,15 +170,16 @@ def _rate(heard: Hearing) -> Finding:
         return Finding("rate", "warn", f"{text} {taken}")
     if heard.faults[Fault.RATE] > heard.faults.total() / 2:
         return Finding("rate", "fail", f"{text} The stamps go at another rate. {_STAMP_CURE}")
-    if gaps := heard.state.gaps:
-        lost = f"Gaps in {LISTEN_S:g} s: {gaps}; each spoils a window. Check the amplifier's link."
+    gaps = heard.state.gaps
+    if gaps:
+        lost = f"Gaps in {_LISTEN_S:g} s: {gaps}; each spoils a window. Check the amplifier's link."
         return Finding("rate", "warn", f"{text} {lost}")
     return Finding("rate", "ok", text)
 
 
 def _clock(heard: Hearing, config: Config) -> Finding:
     if not heard.ages_s:
-        return Finding("clock", "skip", f"No whole window came in {LISTEN_S:g} s.")
+        return Finding("clock", "skip", f"No whole window came in {_LISTEN_S:g} s.")
     age_s, limit_s = median(heard.ages_s), config.source.max_age_s
     if age_s > limit_s:
         message = (
@@ -111,8 +189,9 @@ def _clock(heard: Hearing, config: Config) -> Finding:
         return Finding("clock", "fail", message)
     if counted := [text for text in heard.state.warnings if "are counted" in text]:
         return Finding("clock", "warn", f"{counted[0]} {_STAMP_CURE}")
-    if abs(offset_s := heard.clock_sync.offset_s) > JUMP_S:
-        shifted = f"The stamps are {abs(offset_s):,.1f} s off the LSL clock, and would be shifted."
+    offset_s = abs(heard.clock_sync.offset_s)
+    if offset_s > JUMP_S:
+        shifted = f"The stamps are {offset_s:,.1f} s off the LSL clock, and would be shifted."
         return Finding("clock", "warn", f"{shifted} {_STAMP_CURE}")
     if age_s < -JUMP_S:
         ahead = f"The stamps are {-age_s:.2f} s ahead, so cues may label the wrong signal."
@@ -162,12 +241,26 @@ def _cue_clock(heard: Hearing) -> Finding:
         return Finding(check, "warn", "The cue stream does not answer. Restart its program.")
     if not heard.cues:
         again = "To check their clock, run this again while cues are sent."
-        return Finding(check, "skip", f"No cue came in {LISTEN_S:g} s. {again}")
+        return Finding(check, "skip", f"No cue came in {_LISTEN_S:g} s. {again}")
     for cue, now in heard.cues:
-        if (t := heard.clock_sync.cue_time(cue.t, now)) is None:
+        t = heard.clock_sync.cue_time(cue.t, now)
+        if t is None:
             text = f"A cue stamped {cue.t:.1f} came at {now:.1f} on the LSL clock."
             return Finding(check, "fail", f"{text} It would be ignored. {_STAMP_CURE}")
         if abs(t - now) > 1.0:
             text = f"A cue came {abs(t - now):.1f} s {'before' if t > now else 'after'} its stamp."
             return Finding(check, "warn", f"{text} It may label the wrong signal. {_STAMP_CURE}")
     return Finding(check, "ok", f"Cues heard: {len(heard.cues)}, all on the signal's clock.")
+
+
+def _find(name: str, source_id: str | None = None) -> Any | None:
+    """The stream's `pylsl.StreamInfo`. Raises BciError if there are several."""
+    finder, deadline = Finder(name, source_id), time.monotonic() + _FIND_S
+    try:
+        while True:
+            info = finder.find()
+            if info or time.monotonic() >= deadline:
+                return info
+            time.sleep(0.02)
+    finally:
+        finder.close()

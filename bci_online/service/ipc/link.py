@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bci_online.service.ipc.packets import Packet, Unpacker, packets
-from bci_online.service.runtime.portability import on_linux
+from bci_online.service.runtime.system import on_linux
 
 _MOST_STRANGERS = 8
 _WAIT_S = 0.25

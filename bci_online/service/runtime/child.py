@@ -20,8 +20,8 @@ def main(role: str) -> None:
     from bci_online.service.ipc.packets import Kind
     from bci_online.service.runtime.lifeline import Lifeline
     from bci_online.service.runtime.logs import configure_logs, flush_logs, log
-    from bci_online.service.runtime.portability import die_with_parent
     from bci_online.service.runtime.preload import preload
+    from bci_online.service.runtime.system import die_with_parent
 
     die_with_parent()
     lifeline, code = Lifeline(), 0

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from queue import Full, Queue
 
-from bci_online.service.runtime.footprint import hidden
+from bci_online.service.runtime.system import hidden
 
 with hidden("rich", "greenlet"):  # They would add 6 MB to each process, for coloured tracebacks.
     import structlog
@@ -25,15 +25,18 @@ class _Logger:
     warning = error = exception = info
 
 
-def flush_logs(timeout_s: float = 0.2) -> None:
+def flush_logs() -> None:
+    """Wait until the lines so far are written, but only briefly: the writing may be stuck."""
+    written = threading.Event()
     with suppress(Full):
-        _lines.put_nowait(written := threading.Event())
-        written.wait(timeout_s)
+        _lines.put_nowait(written)
+        written.wait(0.2)
 
 
 def _write_lines() -> None:
     while True:
-        if isinstance(line := _lines.get(), threading.Event):
+        line = _lines.get()
+        if isinstance(line, threading.Event):
             line.set()
             continue
         with suppress(OSError):  # Unbuffered, so that a stuck write holds no lock at exit.
