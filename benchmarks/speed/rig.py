@@ -21,7 +21,7 @@ from bci_online.core.training.calibration import fit_model
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 from bci_online.io.model_file import save_model
-from bci_online.io.ports import free_ports
+from bci_online.io.processes import free_ports
 from bci_online.paradigms.imagery.simulation import imagery_recording
 from bci_online.simulate import SimulatedUser
 from tests.support.daemon import COMMAND, toml

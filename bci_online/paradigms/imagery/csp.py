@@ -23,9 +23,8 @@ from bci_online.dsp.csp import (
 )
 from bci_online.dsp.matrices import shrunk, transformed
 from bci_online.dsp.montage import sites
-from bci_online.dsp.patterns import is_sensorimotor, plausible_patterns
 from bci_online.dsp.ring import WindowRing
-from bci_online.dsp.sensorimotor import Sites
+from bci_online.dsp.sensorimotor import Sites, is_sensorimotor, plausible_patterns
 from bci_online.frontend.alignment import Alignment
 from bci_online.frontend.names import channel_key
 from bci_online.frontend.setup import Setup

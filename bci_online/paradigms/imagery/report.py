@@ -13,7 +13,7 @@ from scipy import signal, stats
 
 from bci_online.core.timeline import Timeline
 from bci_online.dsp.montage import laplacian
-from bci_online.dsp.r_squared import r_squared
+from bci_online.dsp.spectra import r_squared
 from bci_online.errors import BciError
 from bci_online.frontend.names import channel_key
 from bci_online.frontend.setup import Setup

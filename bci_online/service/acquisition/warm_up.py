@@ -10,7 +10,7 @@ from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Layout
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.spec import FrontSpec, SignalSpec
-from bci_online.service.runtime.footprint import hidden, release_freed_memory
+from bci_online.service.runtime.system import hidden, release_freed_memory
 
 
 def warm_up(config: Config) -> None:
