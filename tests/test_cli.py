@@ -127,7 +127,7 @@ def test_wildcards_are_expanded_and_a_missing_config_points_to_init(lab):
 
 def test_memory_that_runs_out_after_reading_gets_a_message(lab):
     code = (
-        "import numpy, bci_online.cli, bci_online.decoding.training.screening as screening\n"
+        "import numpy, bci_online.cli, bci_online.core.training.screening as screening\n"
         "screening.screen = lambda *_: numpy.empty(2**55)\n"
         "bci_online.cli.main()"
     )

@@ -36,12 +36,11 @@ def cue(
     overrides: Overrides = None,
 ) -> None:
     """Run a balanced, shuffled Graz schedule, and send its markers over LSL."""
-    from bci_online.core.paradigm import plan_run
+    from bci_online.core.paradigm import paradigm_of, plan_run
     from bci_online.io.lsl.outlets import MarkerOutlet
 
     settings = load_for_lsl(config, overrides)
-    plans = plan_run(settings, trials or settings.schedule.trials_per_class, seed=seed)
-    if any(drawing.is_stimulus for drawing in plans[0]):
+    if paradigm_of(settings).needs_screen:
         raise BciError(
             "This config is for flashing buttons, which a terminal cannot time. The console's "
             "participant view shows these stimuli: run `bci-online console` with this config."
@@ -51,6 +50,7 @@ def cue(
     if settings.cues.stream is None:
         raise BciError('The daemon would not hear the cues. Under [cues], add: stream = "Cues"')
     op = "calibrate" if calibrate else "recalibrate" if recalibrate else None
+    plans = plan_run(settings, trials or settings.schedule.trials_per_class, seed=seed)
     with MarkerOutlet(settings.cues.stream) as outlet, connect(settings, topics=()) as client:
         if not outlet.wait_for_consumer(_LISTENER_S):
             note("Nothing listens to the cues yet. Is the daemon running, with this config?")

@@ -104,7 +104,7 @@ class Decoder:
         self.timeline.clear()
         if self.paused or self.recalibration:
             return
-        if self._self_trainer.can_hurry(self.job):
+        if self._self_trainer.can_finish_at_stream_end(self.job):
             self._is_hurrying = True
             self._start_job()
         else:
@@ -193,12 +193,12 @@ class Decoder:
         for example in self.scorer.examples(until):
             assert model is not None
             try:
-                unlearned = learner.learn(model, example)
+                p_before_learning = learner.learn(model, example)
             except PluginError as error:
-                unlearned, self.scorer.problem = None, str(error)
+                p_before_learning, self.scorer.problem = None, str(error)
             # A score that was taken after learning from part of the same trial would flatter.
             p = example.p
-            if unlearned is not None and not model.front.setup.features.labels:
-                p = unlearned[0].tolist()
+            if p_before_learning is not None and not model.front.setup.features.labels:
+                p = p_before_learning[0].tolist()
             if example.trial.target != NO_TARGET:
                 self.running.add(example.trial, p)

@@ -59,16 +59,16 @@ class Listener:
     """Is told what the life cycle does, so that it can store it. This plain one stores nothing."""
 
     def note(self, event: Event, model: Model | None = None) -> None:
-        """The decoder has done something that a replay must do at the same frame."""
+        """Record something that a replay must do at the same frame."""
 
     def save(self, model: Model) -> None:
-        """This model is the one that a restart should find."""
+        """Store `model` as the one that a restart should find."""
 
     def keep(self, outcome: Outcome, model: Model | None, replaced: Score | None = None) -> None:
-        """A task has ended with `model` in use. `replaced` is the score of the model before it."""
+        """Store a task's outcome. `model` is now in use, and `replaced` scores the one before."""
 
     def amend(self, remarks: str, model: Model | None) -> None:
-        """The job that the last task left has ended, with `model` in use if it succeeded."""
+        """Add the remarks of a job to the last outcome. `model` is its result, if it succeeded."""
 
 
 class Lifecycle:
@@ -129,7 +129,7 @@ class Lifecycle:
     def mark(self, marker: Marker) -> None:
         """Take a marker, whichever way it came."""
         self.decoder.timeline.add(marker)
-        if self.usable_trials:
+        if self.usable_trials and not self.job:  # The worker gathers nothing while it fits.
             self.usable_trials.mark(marker)
 
     def pause(self, paused: bool) -> None:
@@ -244,7 +244,7 @@ class Lifecycle:
             self._listener.keep(self.outcome, model, replaced)
 
     def end_with(self, model: Model | None) -> None:
-        """Decide with `model` from now on, and be idle. A replay knows no more of an adoption."""
+        """Decide with `model` and end the task, leaving the rollback history as it is."""
         self.decoder.adopt(model)
         self._listener.note("model", model)
         self._begin(None)

@@ -63,6 +63,8 @@ class Paradigm(ABC):
     figures: ClassVar[type[Figures] | None] = None
     #: The folder with the participant view's `scene.js` and `scene.css`.
     scene: ClassVar[Path]
+    #: Whether its stimuli need a screen's timing, so that `cue` cannot show them in a terminal.
+    needs_screen: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, recordings: Sequence[Recording], config: Config, progress: Progress) -> Model:
@@ -92,12 +94,12 @@ class Paradigm(ABC):
         return Learner()
 
     def recognise(
-        self, likely: Sequence[Marker], markers: Sequence[Marker], is_known: bool
+        self, candidates: Sequence[Marker], markers: Sequence[Marker], is_named: bool
     ) -> tuple[dict[str, dict[str, Any]], str] | None:
         """For `init`: settings by section and a remark, if the markers look like this paradigm's.
 
-        `likely` are those that may stand for classes. `is_known` says that the user has named the
-        paradigm. Without an answer, each marker that is a well-known cue becomes a class.
+        `candidates` are those that may stand for classes. `is_named` says that the user has named
+        the paradigm. Without an answer, each marker that is a well-known cue becomes a class.
         """
         return None
 

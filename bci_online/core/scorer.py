@@ -54,26 +54,26 @@ class TrialEvidence(ABC):
     log_likelihoods: list[float] | None = None
     #: The prior log-odds that the user means any option, going by the trials before this one.
     attending: float = math.inf
-    #: The same, for a rule that would sooner miss a command than answer an idle user.
-    attending_warily: float = math.inf
-    #: Whether this frame has changed the three above.
+    #: Those log-odds, capped for a rule that would sooner miss a command than answer an idle user.
+    capped_attending: float = math.inf
+    #: Whether this frame has changed the log-likelihoods or the prior.
     is_new: bool = False
     #: Whether the trial may be answered with this frame, and whether it has to be.
     may_stop: bool = False
     is_over: bool = False
-    #: The rule writes these two.
+    #: Set by the rule: each option's probability, and whether the trial has had its answer.
     posterior: list[float] | None = None
     is_answered: bool = False
 
-    #: Whether a sure answer that meets an objection waits for the rest of the trial to lift it.
+    #: Whether to go on collecting evidence when an early answer is refused, rather than withhold.
     can_recover: ClassVar[bool] = False
 
     @abstractmethod
     def flaw(self, is_sure: bool) -> str | None:
         """Why the signal cannot be trusted with an answer now, in words. None if it can."""
 
-    def unfairness(self) -> str | None:
-        """Why some option has not had its chance yet, in words. None if all have."""
+    def missing_options(self) -> str | None:
+        """A reason to withhold the answer, if some option has not been shown yet."""
         return None
 
 

@@ -57,7 +57,7 @@ def guess(markers: Sequence[Marker], kind: str | None) -> Guess:
     guessed = {text for texts in classes.values() for text in texts}
     likely = [cue for cue in cues if cue.text in guessed] if are_well_known else cues
     for paradigm in [paradigm_of(settings)] if kind else all_paradigms():
-        recognised = paradigm.recognise(likely, cues, is_known=bool(kind))
+        recognised = paradigm.recognise(likely, cues, is_named=bool(kind))
         if recognised:
             recognised[0]["cues"]["end"] = end
             return Guess(*recognised, counts)

@@ -31,12 +31,12 @@ def main(lifeline: Lifeline) -> None:
                 model, *figures = _run(packet, streams, lifeline)
                 lifeline.tell(Kind.MODEL, figures, encode_model(model))
             except BciError as error:
-                lifeline.tell(Kind.FAILED, [str(error), ""])
+                lifeline.tell(Kind.FAILED, str(error))
             except Exception as error:  # The trials are kept here, so this process must live.
                 log.exception("fit failed")
                 cause = f"{type(error).__name__}: {error}"[:300]
                 cause = "the memory ran out" if isinstance(error, MemoryError) else cause
-                lifeline.tell(Kind.FAILED, [f"The fit failed ({cause}).", "The trials are kept."])
+                lifeline.tell(Kind.FAILED, f"The fit failed ({cause}).", b"The trials are kept.")
 
 
 class _Gathered:

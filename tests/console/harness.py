@@ -5,10 +5,12 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 from operator import methodcaller
 from urllib.parse import urlsplit
 
 from bci_online.io.lsl.library import lsl
+from bci_online.paradigms.evoked.simulation import see_flash
 from bci_online.simulate.scripts import Event, Script
 from tests.support.daemon import COMMAND
 from tests.support.systems import interrupt
@@ -147,7 +149,7 @@ def attend(page, amplifier, lag_s=1.0):
         seen.append((what, name, t))
         targets = [name for what, name, _ in seen if what == "target"]
         if what == "moving":
-            amplifier.act(lambda _: queue(methodcaller("flash", [name] == targets[-1:]), t))
+            amplifier.act(lambda _: queue(partial(see_flash, is_target=[name] == targets[-1:]), t))
 
     def queue(action, t):
         nonlocal queued_until

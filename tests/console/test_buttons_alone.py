@@ -114,3 +114,9 @@ def test_the_attended_one_of_six_moving_buttons_is_chosen(tmp_path, browser):
         # On a slow machine, the second selection has been made too by the time Finish is pressed.
         shown = operator.locator("#command strong")
         wait_for(lambda: shown.text_content() == daemon.heard["command"][-1]["command"])
+
+        # With no target, the participant is shown what was chosen.
+        start(operator, "Select freely", 1)
+        caption = participant.locator(".caption")
+        expect(caption).to_have_text("Look at the one you want")
+        wait_for(lambda: caption.text_content() in BUTTONS, "the chosen button")

@@ -153,7 +153,7 @@ def test_a_weak_users_bar_moves_as_far_as_a_strong_ones(tmp_path, browser):
     with browser.serve(write_first_config(tmp_path, own_ports(prefix=""))) as console:
         weak, strong = browser.open(console, "/participant").evaluate(
             """async () => {
-                const {Lean} = await import("/static/participant/lean.js");
+                const {Lean} = await import("/static/scene/lean.js");
                 return [0.51, 0.99].map((most) => {
                     const lean = new Lean(["a", "b"]);
                     // Four seconds each of a, rest, b and rest, over and over.
@@ -173,7 +173,7 @@ def test_it_asks_which_of_several_streams(tmp_path, monkeypatch):
     monkeypatch.setenv("LSLAPICFG", os.environ["LSLAPICFG"])
     confine_lsl(tmp_path, uuid.uuid4().hex)
     send = (
-        "from bci_online.decoding.data.recording import Layout\n"
+        "from bci_online.frontend.recording import Layout\n"
         "from bci_online.io.lsl.outlets import SignalOutlet\n"
         "layout = Layout.eeg(('C3', 'C4'), 250.0)\n"
         "outlets = [SignalOutlet(name, layout) for name in ('Amp A', 'Amp \"B\"')]\n"

@@ -38,7 +38,7 @@ def test_samples_and_stamps_come_back_bit_for_bit(channel_format, count):
     assert stream["time_stamps"].tobytes() == stamps.tobytes()
     assert stream["info"]["nominal_srate"] == ["499.83"]
     assert stream["footer"]["info"]["sample_count"] == [str(count)]
-    assert header["info"] == {"version": ["1.0"], "bci_online_format": ["2"], "note": ["a"]}
+    assert header["info"] == {"version": ["1.0"], "bci_online_format": ["3"], "note": ["a"]}
 
 
 @given(st.text(st.characters() | st.sampled_from("<>&\"'\r\n\0\ud800\uffff]"), min_size=1))

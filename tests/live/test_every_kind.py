@@ -48,7 +48,7 @@ def assert_no_frame_is_missing(daemon):
 @pytest.mark.parametrize("kind", KINDS)
 def test_fit_save_load_use_and_recalibrate(tmp_path, kind):
     sections = {"cues": CUES, "features": FEATURES, "classifier": {"kind": kind}}
-    model = fit_collected(training_set(), make_config(**sections), lambda share: None)
+    model = fit_collected(training_set(), make_config(**sections), lambda share: None).named(None)
     with Daemon(tmp_path, model, **sections) as daemon:
         user = SimulatedUser(32, 128.0, seed=2, skill=2)
         with daemon.amplifier(user, speed=12, sparing=True) as amplifier:
@@ -118,6 +118,21 @@ def test_a_stream_of_features_is_calibrated_on_and_decoded(tmp_path):
     live = [list(message["p"].values()) for message in daemon.heard["prob"][rows:]]
     np.testing.assert_allclose(live, [step.decision.p for step in steps], rtol=0, atol=1e-6)
     assert {message["command"] for message in daemon.heard["command"][-6:]} == {"left", "right"}
+
+
+def test_a_model_of_ready_features_is_rolled_back(tmp_path):
+    """Such a model has no centre, so `rollback` returns to the very object that was adopted."""
+    sections = {"features": {"kind": "ready"}, "source": {"max_age_s": 60}}
+    rows = len(feature_recording(1).stamps)
+    with Daemon(tmp_path, **sections) as daemon:
+        models = []
+        for seed, op in enumerate(("calibrate", "recalibrate")):
+            daemon.control(op)
+            daemon.replay(feature_recording(seed), rows, speed=30)
+            daemon.wait_status(state="stalled")
+            daemon.control("finish")
+            models.append(daemon.wait_status(mode="running", fitting=None)["model"])
+        assert daemon.control("rollback")["model"] == models[0] != models[1]
 
 
 @pytest.mark.timeout(600)

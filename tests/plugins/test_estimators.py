@@ -17,6 +17,7 @@ from bci_online.config import RecalibrationSettings
 from bci_online.core.learning.recalibration import Recalibration
 from bci_online.core.timeline import Timeline
 from bci_online.core.training.calibration import fit_model
+from bci_online.core.windows import _FrameExample
 from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault, Features
 from bci_online.frontend.pipeline import open_front_end
@@ -186,13 +187,17 @@ def test_a_failure_at_the_finish_keeps_the_old_model(fault):
 
 def test_a_trial_that_could_not_be_scored_is_left_out(fault):
     model = decode_model(stored(*FICKLE))
-    first, second, third = Timeline(config_for(*FICKLE), recording(2).markers).trials[:3]
-    recalibration = Recalibration(model, RecalibrationSettings(), refit=True)
-    rows = model.classifier.model_.estimator.theta_
-    for trial, failing in (first, "predict"), (second, ""), (third, ""):
+    config = config_for(*FICKLE)
+    trials = Timeline(config, recording(2).markers).trials[:3]
+    recalibration = Recalibration(model, RecalibrationSettings(), config)
+    front_end = open_front_end(model.front, recording(2).layout, config, "test")
+    frames = list(front_end.frames(recording(2).samples, recording(2).stamps))
+    for trial, failing in zip(trials, ("predict", "", ""), strict=True):
+        frame = next(f for f in frames if f.valid and trial.holds(f.start, f.end, None))
         fault(failing)
         with suppress(PluginError):
-            recalibration.learn(trial, rows[[trial.target]], np.array([trial.target]))
+            example = _FrameExample(trial, [], recalibration.model, False, frame, False)
+            recalibration.learn(model, example)
     assert sum(recalibration.finish()[1].trials.values()) == 2
 
 

@@ -59,7 +59,7 @@ class Learner:
     """
 
     def observe(self, model: Model, frame: Frame, decision: Decision) -> None:
-        """Take a frame that has just been published. None is given during a pause."""
+        """Take a frame that has just been published. It is not called during a pause."""
 
     def learn(self, model: Model, example: Example) -> np.ndarray | None:
         """Take an example. Returns its rows' probabilities from before it, if they were learned."""
@@ -72,10 +72,10 @@ class Learner:
         """The job to run now, if there is one. It is asked only when no other job is out."""
         return None
 
-    def can_hurry(self, job: Job | None) -> bool:
+    def can_finish_at_stream_end(self, job: Job | None) -> bool:
         """Whether `job` and the next one are quick enough to be run at a stream's end."""
         return True
 
     def shelve(self, model: Model, job: Job | None) -> Model:
-        """`model` with what `job` and later ones would have learned from, kept for the next job."""
+        """Give up `job`. Returns `model` with the unlearned examples stored for a later job."""
         return model

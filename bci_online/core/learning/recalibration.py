@@ -22,9 +22,12 @@ from bci_online.frontend.recording import Progress, Recording
 from bci_online.messages import RecalibrationOutcome, Score
 
 _MOST_TRIALS = 500
-#: It has settled once this many trials of each label have a bias index below the second number,
-#: and learning from them has changed the guess for less than the third share of their rows.
-_SETTLED_TRIALS, _SETTLED_BIAS, _SETTLED_CHANGE = 4, 0.1, 0.03
+#: Whether it has settled is judged on this many of the latest trials of each label.
+_SETTLED_TRIALS = 4
+#: Their bias index must be below this.
+_SETTLED_BIAS = 0.1
+#: Learning from them must have changed the guess for less than this share of their rows.
+_SETTLED_CHANGE = 0.03
 #: The old and the new model are compared on the latest trials: at least and at most this many.
 _LEAST_COMPARED, _MOST_COMPARED = 4, 60
 

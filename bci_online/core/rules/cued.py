@@ -66,7 +66,7 @@ class CuedRule(Rule):
 
     def _weakness(self, evidence: TrialEvidence, best: int, confidence: float) -> str | None:
         """Why sound evidence is still too weak for a command, if it is."""
-        floor, unfairness = self.config.commands.floor, evidence.unfairness()
-        if unfairness or confidence >= floor:
-            return unfairness
+        floor, missing = self.config.commands.floor, evidence.missing_options()
+        if missing or confidence >= floor:
+            return missing
         return f"The best guess has a chance of {confidence:.2f}, below commands.floor, {floor:g}."

@@ -83,7 +83,7 @@ class ThresholdTrialRule(CuedRule):
     owes_answers = False
 
     def _attending(self, evidence: TrialEvidence) -> float:
-        return evidence.attending_warily
+        return evidence.capped_attending
 
     def _confidence_to_stop(self) -> float:
         return math.inf

@@ -18,8 +18,10 @@ from bci_online.core.windows import WindowModel
 from bci_online.messages import Forecast, SelfPacedPoint
 
 M = TypeVar("M", bound=WindowModel)
-#: A command this soon after a trial's end still answers it. After the second, the user rests.
-_ANSWER_S, _REST_AFTER_S = 0.5, 1.5
+#: A command this soon after a trial's end still answers it.
+_ANSWER_S = 0.5
+#: The user counts as resting from this long after a trial's end.
+_REST_AFTER_S = 1.5
 _LEAST_REST_S = 8.0
 #: A short rest may happen to be calm. The spread within tasks counts as this much more of it.
 _TASKS_WORTH_S = 45.0

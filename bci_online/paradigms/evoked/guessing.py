@@ -17,8 +17,8 @@ _SLOWEST_FLASH_S = 1.45
 _LEAST_FLASHES = 8
 
 
-def flashes_among(cues: Sequence[Marker], is_known: bool) -> list[Marker]:
-    """The markers that are flashes: a few frequent ones, which come quickly unless `is_known`."""
+def flashes_among(cues: Sequence[Marker], is_named: bool) -> list[Marker]:
+    """The markers that are flashes: a few frequent ones, which come quickly unless `is_named`."""
     counts = Counter(text for _, text in cues)
     frequent = {text for text, count in counts.items() if count >= _LEAST_FLASHES}
     frequent -= {text for text in counts if _announced(text, frequent) and _is_rare(text, counts)}
@@ -27,7 +27,7 @@ def flashes_among(cues: Sequence[Marker], is_known: bool) -> list[Marker]:
         return []
     steps_s = sorted(b.t - a.t for a, b in pairwise(flashes))
     is_quick = 0 < steps_s[math.ceil(0.75 * len(steps_s))] < _SLOWEST_FLASH_S
-    return flashes if is_quick or is_known else []
+    return flashes if is_quick or is_named else []
 
 
 def settings_for(

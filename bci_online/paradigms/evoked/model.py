@@ -83,7 +83,7 @@ class EvokedModel(Model, ABC):
         """
 
     @abstractmethod
-    def warily(self, attending: float) -> float:
+    def capped(self, attending: float) -> float:
         """The log-odds that the user attends, for a rule that is to ignore an idle user."""
 
 
@@ -131,7 +131,7 @@ class SingleEpochModel(EvokedModel):
         seen = math.log(1 - _MISSED) + self.epoch_log_odds(rows)
         return np.logaddexp(seen, math.log(_MISSED)) @ lit
 
-    def warily(self, attending: float) -> float:
+    def capped(self, attending: float) -> float:
         return min(_WARY, attending)
 
 
@@ -149,7 +149,7 @@ class AveragingModel(EvokedModel):
         flashes = lit.sum(axis=0)
         return flashes * self.epoch_log_odds((lit / np.maximum(flashes, 1)).T @ rows)
 
-    def warily(self, attending: float) -> float:
+    def capped(self, attending: float) -> float:
         return 0.0  # The log-odds of its epochs are too low already.
 
 

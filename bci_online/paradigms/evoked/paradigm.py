@@ -37,6 +37,7 @@ class Evoked(Paradigm):
     scorer = FlashScorer
     recalibration = EvokedRecalibration
     figures = EvokedScore
+    needs_screen = True
     scene = Path(__file__).with_name("scene")
 
     def fit(self, recordings: Sequence[Recording], config: Config, progress: Progress) -> Model:
@@ -60,9 +61,9 @@ class Evoked(Paradigm):
         return SelfTrainer(counts) if model.memory else CommandTrainer(scorer)
 
     def recognise(
-        self, likely: Sequence[Marker], markers: Sequence[Marker], is_known: bool
+        self, candidates: Sequence[Marker], markers: Sequence[Marker], is_named: bool
     ) -> tuple[dict[str, dict[str, Any]], str] | None:
-        flashes = guessing.flashes_among(likely, is_known)
+        flashes = guessing.flashes_among(candidates, is_named)
         return guessing.settings_for(flashes, markers) if flashes else None
 
 

@@ -65,7 +65,7 @@ class Tally(TrialEvidence):
             return None
         return f"Only {self.clean} of the selection's {len(self.epochs)} epochs were clean."
 
-    def unfairness(self) -> str | None:
+    def missing_options(self) -> str | None:
         if self.lit(list(self.epochs)).any(axis=0).all():
             return None
         return "The selection ended before every button had flashed."
@@ -250,7 +250,7 @@ class FlashScorer(Scorer):
         if flashes:
             ratios = model.option_log_odds(tally.rows_of(flashes, model), tally.lit(flashes))
             tally.log_likelihoods = ratios.tolist() if np.isfinite(ratios).all() else None
-        tally.attending, tally.attending_warily = self._attending, model.warily(self._attending)
+        tally.attending, tally.capped_attending = self._attending, model.capped(self._attending)
         self._responses += responses
 
     def _check_end(self, tally: Tally, ready: float, is_valid: bool) -> None:

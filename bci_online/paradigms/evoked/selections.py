@@ -47,7 +47,7 @@ class Selection(Trial):
     flashes: list[Flash] = field(default_factory=list)
     #: When its last round or an end marker closed it. One that only peters out is never closed.
     closed_t: float = math.inf
-    #: The same, or else when the pause after its last flash has become too long.
+    #: When it ended: `closed_t`, or else its last flash plus the longest pause that is allowed.
     over_t: float = math.inf
     #: For scoring, the log-odds of its epochs; NaN for a rejected one.
     log_odds: dict[Flash, float] = field(default_factory=dict)

@@ -31,7 +31,7 @@ from bci_online.paradigms.evoked.memory import RECENT, KeptSelection, Memory
 from bci_online.paradigms.evoked.model import EvokedModel, SingleEpochModel
 from bci_online.paradigms.evoked.scorer import FlashScorer, SelectionExample
 
-#: A refit gets this long, and a second more for each cube of this many values in an epoch.
+#: A refit is allowed _REFIT_S + (the values in an epoch / _VALUES_IN_A_SECOND)³ seconds.
 _REFIT_S, _VALUES_IN_A_SECOND = 2.0, 500
 #: A refit that gets longer than this is not run at a stream's end.
 _LONGEST_HURRIED_S = 3.0
@@ -42,7 +42,7 @@ _LEAST_GAP = 0.9
 _NEEDED = 3.5
 #: The log-odds of attending that unguarded self-training assumes for every selection.
 _CERTAIN = 30.0
-#: The oldest of the recent selections have lost neighbours, and keep the context that they had.
+#: Only this many of the newest selections get a new context. Older ones have lost neighbours.
 _FOLLOWED = RECENT - 5
 
 
@@ -114,7 +114,7 @@ class SelfTrainer(Learner):
         new, self._waiting = Memory(self._waiting), []
         return Enlargement(model, new)
 
-    def can_hurry(self, job: Job | None) -> bool:
+    def can_finish_at_stream_end(self, job: Job | None) -> bool:
         return all(_allowed_s(first) <= _LONGEST_HURRIED_S for first in self._unlearned(job)[:1])
 
     def shelve(self, model: Model, job: Job | None) -> Model:

@@ -68,9 +68,10 @@ class Fitter:
                 self.progress = packet.head
                 continue
             self.job = None
-            if packet.kind is Kind.FAILED:
-                raise JobFailed(*packet.head)
-            return JobResult(decode_model(packet.body), *packet.head)
+            if packet.kind is Kind.MODEL:
+                return JobResult(decode_model(packet.body), *packet.head)
+            # The body of a failure holds the advice, if there is any.
+            raise JobFailed(packet.head, bytes(packet.body).decode())
         if self._worker.gone:
             self._replace_worker(self._worker.process.returncode)
         return None

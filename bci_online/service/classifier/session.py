@@ -35,8 +35,8 @@ class Session(Listener):
         #: One runs the job of a calibration or a recalibration, and one those of self-training.
         self.fitter: Fitter | None = None
         self._trainer: Fitter | None = None
-        #: The incoming model, once acquisition has been told to switch to it.
-        self._ordered: Model | None = None
+        #: Whether acquisition has been told to switch to the incoming model, and is yet to say so.
+        self._is_switching = False
         self._logged: Outcome | None = None
         # What acquisition has reported: its stream, and whether re-centring stands still.
         self._stream: Packet | None = None
@@ -107,7 +107,7 @@ class Session(Listener):
         """A new acquisition process needs to be told everything."""
         if self.lifecycle.refitted:
             self.lifecycle.adopt()
-        self._held, self._ordered = False, None
+        self._held = self._is_switching = False
         self._order(self.decoder.model, is_new=False)
         self._link.send(Packet(Kind.HOLD, self.decoder.paused))
 
@@ -145,6 +145,8 @@ class Session(Listener):
             self._held = packet.head
             self._recorder.note("hold" if self._held else "release")
         elif packet.kind is Kind.ADOPT and packet.head:
+            if not self.lifecycle.refitted:
+                self._is_switching = False
             self.lifecycle.adopt()
 
     def tend(self) -> None:
@@ -158,8 +160,8 @@ class Session(Listener):
         if lifecycle.incoming and self._history.settled:
             if not has_acquisition:
                 lifecycle.adopt()
-            elif self._ordered is not lifecycle.incoming:
-                self._ordered = lifecycle.incoming
+            elif not self._is_switching:
+                self._is_switching = True
                 self._order(lifecycle.incoming, is_new=True)
         if lifecycle.outcome and lifecycle.outcome is not self._logged:
             self._logged = lifecycle.outcome
@@ -210,7 +212,8 @@ class Session(Listener):
         try:
             result = fitter.poll()
         except JobFailed as failure:
-            if lifecycle.task == "recalibrating" and lifecycle.job is None:
+            model = self.decoder.model
+            if lifecycle.task == "recalibrating" and model and model.classifier.updates:
                 self._replace_fitter(Fitter(self.config))  # It can do without the signal.
             else:
                 lifecycle.fail(failure.cause, failure.advice, failure.trials_are_lost)

@@ -66,7 +66,7 @@ def fif(tmp_path_factory):
     """The bytes of a FIF file whose first second was cropped away."""
     info = mne.create_info(["C3", "eye", "STI 014"], RATE_HZ, ["eeg", "eog", "stim"])
     raw = mne.io.RawArray(np.vstack([EEG.T * 1e-6, pulses()]), info, verbose="ERROR")
-    raw.set_annotations(mne.Annotations([1.5], [0], ["Flash/S  1"]))
+    raw.set_annotations(mne.Annotations([1.5], [0], ["Stimulus/S  1"]))
     path = tmp_path_factory.mktemp("fif") / "a_raw.fif"
     raw.crop(1.0).save(path, verbose="ERROR")
     return path.read_bytes()
@@ -135,7 +135,7 @@ def test_brainvision(tmp_path):
     )
     (tmp_path / "a.vmrk").write_text(
         "Brain Vision Data Exchange Marker File, Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
-        "[Marker Infos]\nMk1=Flash,S  1,151,1,0\nMk2=Comment,left/up,201,1,0\n"
+        "[Marker Infos]\nMk1=Stimulus,S  1,151,1,0\nMk2=Comment,left/up,201,1,0\n"
     )
     with pytest.raises(BciError, match=r"missing.*a\.eeg"):
         read_recording(tmp_path / "a.vhdr")
@@ -175,13 +175,13 @@ def brainvision(folder, suffix, samples, markers):
 
 
 def test_a_v_amp_has_a_channel_that_its_header_leaves_out(tmp_path):
-    recording = brainvision(tmp_path, "a", np.c_[EEG, np.zeros(300)], ["Flash,S  1,151"])
+    recording = brainvision(tmp_path, "a", np.c_[EEG, np.zeros(300)], ["Stimulus,S  1,151"])
     np.testing.assert_allclose(recording.samples, EEG)
     assert recording.markers == (Marker(1.5, "S  1"),)
 
 
 def joined_brainvision(folder):
-    markers = ["New Segment,,1", "Flash,go,100", "New Segment,,101", "Flash,go,101"]
+    markers = ["New Segment,,1", "Stimulus,go,100", "New Segment,,101", "Stimulus,go,101"]
     return brainvision(folder, "v", EEG, markers)
 
 

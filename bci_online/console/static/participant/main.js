@@ -64,7 +64,9 @@ function changeBriefly(fields) {
 }
 
 function present({ phase, option, is_stimulus }, isFirst) {
-  if (isFirst) change({ ...IDLE, phase, target: option, from: Infinity });
+  // A trial of windows is answered only after its cue, which the daemon will confirm.
+  const from = setup.continuous ? Infinity : -Infinity;
+  if (isFirst) change({ ...IDLE, phase, target: option, from });
   else if (phase !== "done") change({ phase });
   if (is_stimulus) scene.stimulate(option);
 }
