@@ -1,8 +1,10 @@
 """Frames, samples, jobs and the state of the source, as packets."""
 
+import json
 import struct
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +23,8 @@ from bci_online.messages import ChannelState
 from bci_online.service.ipc.packets import Kind, Packet
 
 _FAULTS = tuple(Fault)
-_FRAME = struct.Struct("<qdddB7x")
+_FRAME = struct.Struct("<qdddB3xI")
+_Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 @dataclass
@@ -48,16 +51,17 @@ class SourceState:
 
 
 def pack_frame(frame: Frame) -> Packet:
-    fixed = _FRAME.pack(frame.sample, frame.t, frame.start, frame.end, frame.fault)
     shapes, body = _packed(frame.features)
-    return Packet(Kind.FRAME, [shapes, *frame.missing], fixed + body)
+    outline = _encode_outline(shapes, frame.missing)
+    fixed = _FRAME.pack(frame.sample, frame.t, frame.start, frame.end, frame.fault, len(body))
+    return Packet(Kind.FRAME, None, fixed + body + outline)
 
 
 def unpack_frame(packet: Packet) -> Frame:
-    sample, t, start, end, fault = _FRAME.unpack_from(packet.body)
-    shapes, *missing = packet.head
+    sample, t, start, end, fault, size = _FRAME.unpack_from(packet.body)
+    shapes, missing = _decode_outline(packet.body[_FRAME.size + size :])
     features = Features(_unpacked(shapes, packet.body, _FRAME.size))
-    return Frame(sample, t, start, end, _FAULTS[fault], features, frozenset(missing))
+    return Frame(sample, t, start, end, _FAULTS[fault], features, missing)
 
 
 def pack_connected(layout: Layout, dtype: str, first_t: float) -> Packet:
@@ -106,15 +110,27 @@ def unpack_job(packet: Packet, config: Config) -> Job:
     return job.read(Reader(arrays), models)
 
 
-def _packed(arrays: Mapping[str, np.ndarray]) -> tuple[dict[str, tuple[int, ...]], bytes]:
+# A frame's outline seldom changes, and JSON on every frame would show in the latency.
+@lru_cache(maxsize=8)
+def _encode_outline(shapes: _Shapes, missing: frozenset[int]) -> bytes:
+    return json.dumps([shapes, sorted(missing)]).encode()
+
+
+@lru_cache(maxsize=8)
+def _decode_outline(outline: bytes) -> tuple[_Shapes, frozenset[int]]:
+    shapes, missing = json.loads(outline)
+    return shapes, frozenset(missing)
+
+
+def _packed(arrays: Mapping[str, np.ndarray]) -> tuple[_Shapes, bytes]:
     """The shapes and the bytes of arrays of floats."""
-    shapes = {name: array.shape for name, array in arrays.items()}
+    shapes = tuple([(name, array.shape) for name, array in arrays.items()])
     return shapes, b"".join([array.tobytes() for array in arrays.values()])
 
 
-def _unpacked(shapes: dict[str, list[int]], body: bytes, at: int = 0) -> dict[str, np.ndarray]:
+def _unpacked(shapes: _Shapes, body: bytes, at: int = 0) -> dict[str, np.ndarray]:
     arrays = {}
-    for name, shape in shapes.items():
+    for name, shape in shapes:
         arrays[name] = np.ndarray(shape, float, body, at)
         at += arrays[name].nbytes
     return arrays
