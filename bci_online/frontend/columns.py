@@ -120,6 +120,8 @@ def _judge(label: str, kind: str, unit: str) -> tuple[int, Finding]:
         return _NEVER, Finding("Bad electrode", "the file marks it as bad")
     if kind.endswith(_INFERRED):
         return _NEVER, Finding(kind.removesuffix(_INFERRED), "its samples showed it")
+    if names.numbers_markers(label):  # Its type may well be "Marker".
+        return _NEVER, Finding("Counter", "it numbers the markers")
     objections = []
     if kind.upper() not in _EEG_TYPES:
         typed = names.kind_named(kind)

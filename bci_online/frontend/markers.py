@@ -12,17 +12,54 @@ from bci_online.frontend.recording import Marker
 _CODE_LABEL = re.compile(r"value|code|marker|event|label|class|trig|cue", re.I)
 _OTHER_LABEL = re.compile(r"time|stamp|index|count|duration|onset|latency", re.I)
 _TIME_OR_BLANK = re.compile(r"\d+\.\d+|\d{9,}|0?")
+#: Brain Products' RDA connector numbers its markers, as in "mk7=S  1".
+_SERIAL = re.compile(r"^(mk[0-9]+= *)+(?=\S)", re.I)
+#: The same in a key, or "Stimulus/", which MNE puts before a BrainVision marker.
+_KEY_PREFIX = re.compile(r"^((mk[0-9]+=|stimulus/) ?)+(?=\S)")
+#: In a config's marker, this stands for any whole number.
+ANY_NUMBER = "{n}"
 
 
 def marker_key(marker: str | float) -> str:
     """One spelling for 769, "769" and "769.0"; for " Left " and "left"; for "S  1" and "s 1"."""
     text = " ".join(unicodedata.normalize("NFC", str(marker)).split()).casefold()
-    text = text.removeprefix("stimulus/")  # MNE's spelling of a BrainVision marker
+    text = _KEY_PREFIX.sub("", text)
     try:
         number = float(text)
     except ValueError:
         return text
     return str(int(number)) if math.isfinite(number) and number.is_integer() else text
+
+
+def without_serial(text: str) -> str:
+    """A marker without the serial number that Brain Products' RDA connector gives it."""
+    return _SERIAL.sub("", text)
+
+
+class CuePatterns:
+    """Those of the `cues`, which are marker keys, that stand for many markers, as "left {n}" does.
+
+    A marker that fits one is followed by the pattern itself, as a marker of the same time. So all
+    that comes later knows only plain markers, and a recording keeps what was really sent.
+    """
+
+    def __init__(self, cues: Collection[str]) -> None:
+        self._patterns = {
+            key: re.compile("-?[0-9]+(?![0-9])".join(map(re.escape, key.split(ANY_NUMBER))))
+            for key in sorted(cues)
+            if ANY_NUMBER in key
+        }
+
+    def matching(self, text: str) -> list[str]:
+        """The patterns that a marker fits."""
+        if not self._patterns:
+            return []
+        key = marker_key(text)
+        return [name for name, pattern in self._patterns.items() if pattern.fullmatch(key)]
+
+    def expanded(self, marker: Marker) -> list[Marker]:
+        """The marker, and then one for each pattern that it fits."""
+        return [marker, *(Marker(marker.t, name) for name in self.matching(marker.text))]
 
 
 def trigger_markers(values: np.ndarray, stamps: np.ndarray, previous: float = 0.0) -> list[Marker]:
@@ -43,7 +80,9 @@ class CodeColumn:
     """
 
     def __init__(self, labels: Sequence[str], cues: Collection[str]) -> None:
-        self._cues = cues
+        #: The column, by all the rows so far.
+        self.best = 0
+        self._cues, self._patterns = cues, CuePatterns(cues)
         self._named = [bool(_CODE_LABEL.search(label)) for label in labels]
         self._excluded = [bool(_OTHER_LABEL.search(label)) for label in labels]
         self._hits = [0] * len(labels)
@@ -55,10 +94,10 @@ class CodeColumn:
             return 0
         keys = [marker_key(text) for text in row]
         for i, key in enumerate(keys):
-            if key in self._cues:
+            for cue in [key] if key in self._cues else self._patterns.matching(key):
                 self._hits[i] += 1
-                self._kinds[i].add(key)
-        return max(
+                self._kinds[i].add(cue)
+        self.best = max(
             range(len(row)),
             key=lambda i: (
                 not self._excluded[i],
@@ -69,3 +108,4 @@ class CodeColumn:
                 not _TIME_OR_BLANK.fullmatch(keys[i]),
             ),
         )
+        return self.best

@@ -93,6 +93,22 @@ def kind_named(text: str) -> str | None:
     return next((kind for kind, names in _KINDS.items() if names.match(_squeezed(text))), None)
 
 
+def numbers_markers(label: str) -> bool:
+    """Whether it names a column of the markers' serial numbers, as the RDA connector's MkIdx."""
+    pattern = r"(MK|MRK|MARKERS?|EVENTS?|TRIG(GER)?)(IDX|INDEX|COUNT(ER)?)"
+    return re.fullmatch(pattern, _squeezed(label)) is not None
+
+
+def described_labels(labels: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
+    """The columns' labels, from the <label> and the <name> of each in a stream's description.
+
+    Mentalab's explorepy fills in only <name>. Its default names, such as "ch1", say no more than
+    the columns' order does, and are ignored.
+    """
+    are_numbered = all(re.fullmatch(r"(ch(annel)?[ _]?[0-9]+)?", name, re.I) for name in names)
+    return tuple(labels if any(labels) or are_numbered else names)
+
+
 def is_exg(label: str) -> bool:
     """Whether it names an input for any kind of biopotential, as "EXG 3" does."""
     return re.match(r"EXG?\d+$", _squeezed(label)) is not None

@@ -9,7 +9,8 @@ import numpy as np
 
 from bci_online import limits
 from bci_online.errors import BciError
-from bci_online.frontend.markers import CodeColumn, marker_key
+from bci_online.frontend.marker_streams import MarkerReader
+from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
 from bci_online.io.lsl.discovery import StreamSummary, read_layout
 from bci_online.io.lsl.host_clock import HostClock, is_local
@@ -106,18 +107,22 @@ class SignalInlet(_Inlet):
 
 
 class MarkerInlet(_Inlet):
-    """Markers of any type, from the stream's channel of codes. `cues` help to find that."""
+    """The events of a marker stream of any type. `cues` and `flashes` are as for `MarkerReader`."""
 
-    def __init__(self, info: Any, cues: Collection[str] = ()) -> None:
+    def __init__(self, info: Any, cues: Collection[str] = (), flashes: bool = False) -> None:
         super().__init__(info)
+        self._is_text = self.summary.format == "string"
         try:
-            is_wide = self.summary.channel_count > 1
-            labels = read_layout(self._inlet, _ANSWER_S).labels if is_wide else ("",)
+            layout = read_layout(self._inlet, _ANSWER_S)
         except self._errors:
             raise StreamLost from None
-        self._column = CodeColumn(labels, cues)
-        self._first_t, self._count = 0.0, 0
-        self._last = Marker(0.0, "")
+        self._reader = MarkerReader(layout, self._is_text, cues, flashes)
+
+    @property
+    def warning(self) -> str | None:
+        """A doubt about how the stream is read."""
+        doubt = self._reader.warning
+        return doubt and f"The stream {self.summary.name!r} {doubt}"
 
     def pull(self, timeout_s: float) -> list[Marker]:
         try:
@@ -126,16 +131,13 @@ class MarkerInlet(_Inlet):
             raise StreamLost from None
         correction_s = self._clock.correction_s() if self._clock and len(stamps) else 0.0
         markers = []
-        for row, stamp in zip(values, stamps.tolist(), strict=True):
-            is_text = isinstance(row[0], bytes)
-            texts = [v.decode(errors="replace") if is_text else marker_key(float(v)) for v in row]
-            text = texts[self._column.learn(texts)]
-            marker, last = Marker(stamp + correction_s, text[: limits.MARKER_CHARS]), self._last
-            self._last = marker
-            self._first_t, self._count = self._first_t or stamp, self._count + 1
-            # Many programs declare a rate and yet send only events, which may well repeat a code.
-            # One that keeps its rate is like a trigger channel: it idles at 0, and holds each code.
-            steady = 0 < self.summary.rate_hz * (stamp - self._first_t) < 2 * self._count
-            if text and not (steady and (text == last.text or (text == "0" and not is_text))):
-                markers.append(marker)
-        return markers
+        for sample, stamp in zip(values, stamps.tolist(), strict=True):
+            row = [self._as_text(value) for value in sample]
+            self._reader.learn(row)
+            markers += self._reader.read(row, stamp + correction_s)
+        return [Marker(t, text[: limits.MARKER_CHARS]) for t, text in markers]
+
+    def _as_text(self, value: Any) -> str:
+        if self._is_text:
+            return value.decode(errors="replace")[: limits.MARKER_CHARS]
+        return marker_key(float(value))

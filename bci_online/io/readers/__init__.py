@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_online.errors import BciError, out_of_memory
 from bci_online.frontend.columns import identify
+from bci_online.frontend.markers import CuePatterns
 from bci_online.frontend.recording import Recording
 from bci_online.frontend.triggers import TriggerReader, with_triggers
 from bci_online.io.readers.bids import with_sidecars
@@ -59,8 +60,10 @@ def open_recording(
                 recording = _understood(path, recording, options)
     except MemoryError:
         raise out_of_memory(path) from None
+    patterns = CuePatterns(options.cues)
+    timed = (marker for marker in recording.markers if math.isfinite(marker.t))
     # A recorder may store one event twice, as an annotation and in the trigger channel.
-    markers = dict.fromkeys(marker for marker in recording.markers if math.isfinite(marker.t))
+    markers = dict.fromkeys(each for marker in timed for each in patterns.expanded(marker))
     return replace(recording, markers=tuple(sorted(markers, key=lambda marker: marker.t)))
 
 

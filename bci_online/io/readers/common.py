@@ -26,6 +26,7 @@ class ReadOptions:
     of event codes. `rate_hz` serves files that state no rate. `table` reads ready-made features,
     whose labels may be in the separate file `labels`. `channels` are EEG, whatever they look like.
     `cues` are the keys of the markers that mean something, which shows where a file keeps them.
+    With `flashes` they are stimuli, of which the same one may come several times in a row.
     """
 
     stream: str | None = None
@@ -36,6 +37,7 @@ class ReadOptions:
     labels: Path | None = None
     channels: tuple[str, ...] = ()
     cues: frozenset[str] = frozenset()
+    flashes: bool = False
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not is_rate(self.rate_hz):

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from bci_online.errors import BciError, missing_extra
-from bci_online.frontend.markers import CodeColumn, marker_key, trigger_markers
+from bci_online.frontend.marker_streams import SHORTEST_STEP_S, MarkerReader
+from bci_online.frontend.markers import marker_key
+from bci_online.frontend.names import described_labels
 from bci_online.frontend.recording import Layout, Marker, Recording, block_spans, head
 from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 from bci_online.io.journal import JOURNAL_TYPE
@@ -26,7 +28,7 @@ from bci_online.io.readers.xdf_samples import read_stamps, stored_samples
 from bci_online.io.recording_streams import MODEL_TYPE, PROB_TYPE, attach_model, prob_messages
 from bci_online.io.xdf_writer import JOURNAL_TYPE_PREFIX, MAGIC, text_samples
 
-_MARKER_TYPES = ("marker", "event", "trigger", "stim")
+_MARKER_TYPES = ("marker", "event", "trigger", "stim", "annotation")
 _MOST_ROWS_LEARNED = 2000
 _MOST_STUDIED = 16_384
 
@@ -46,14 +48,16 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     check_size(path, len(samples), signal.channel_count, held=0)
     if not np.isfinite(stamps).all():
         raise BciError(f"{path} is damaged: some time stamps are not numbers. Copy it again.")
-    markers = [
-        marker
-        for stream, (values, times) in zip(cues, events, strict=True)
-        for marker in _markers(stream, values, times, options.cues)
-    ]
+    markers, warnings = [], []
+    for stream, (values, times) in zip(cues, events, strict=True):
+        layout = Layout(stream.rate_hz, *_descriptions(stream))
+        reader = MarkerReader(layout, stream.dtype is None, options.cues, options.flashes)
+        markers += _markers(stream, reader, values, times)
+        if reader.warning:
+            warnings.append(f"{path.name}: the stream {stream.name[:60]!r} {reader.warning}")
     labels, types, units = _descriptions(signal)
     layout = Layout(_rate_hz(path, signal, stamps, options), labels, types, units)
-    recording = Recording(path.name, layout, samples, stamps, tuple(markers))
+    recording = Recording(path.name, layout, samples, stamps, tuple(markers), tuple(warnings))
     return recording if file.is_ours or options.table else _counted(recording)
 
 
@@ -72,7 +76,8 @@ def read_journal(path: Path | str, only: str | None = None) -> dict[str, list[Ma
             labels = [label.text or "" for label in stream.info.iter("label")]
             texts = prob_messages(labels, values, stamps)
         else:
-            texts = [attach_model(text, models) for text in _markers(stream, values, stamps)]
+            entries = zip(stamps.tolist(), values, strict=True)
+            texts = [attach_model(Marker(t, str(row[0])), models) for t, row in entries]
         journal.setdefault(stream.type, []).extend(texts)
     return journal
 
@@ -131,13 +136,17 @@ def _rate_hz(path: Path, stream: Stream, stamps: np.ndarray, options: ReadOption
     raise BciError(f"{path}: stream {stream.name!r} states no rate. Set source.rate_hz.")
 
 
-def _descriptions(stream: Stream) -> list[tuple[str, ...]]:
+def _descriptions(stream: Stream) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
     """The labels, the types and the units."""
     channels = stream.info.findall("desc/channels/channel")
-    if len(channels) != stream.channel_count:
-        # There is no telling which channels a list of the wrong length describes.
-        return [("",) * stream.channel_count] * 3
-    return [tuple(c.findtext(key, "") for c in channels) for key in ("label", "type", "unit")]
+
+    def column(field: str) -> tuple[str, ...]:
+        if len(channels) != stream.channel_count:
+            # There is no telling which channels a list of the wrong length describes.
+            return ("",) * stream.channel_count
+        return tuple(channel.findtext(field, "") for channel in channels)
+
+    return described_labels(column("label"), column("name")), column("type"), column("unit")
 
 
 def _counted(recording: Recording) -> Recording:
@@ -155,7 +164,9 @@ def _counted(recording: Recording) -> Recording:
     for start, stop in block_spans(0, *recording.samples.shape):
         clock.restamp(stamps[start:stop])
     warning = f"{recording.name} is stamped {timing.flaw}, so its samples are counted instead."
-    return replace(recording, stamps=stamps, markers=markers, warnings=(warning,))
+    return replace(
+        recording, stamps=stamps, markers=markers, warnings=(*recording.warnings, warning)
+    )
 
 
 def _stamps(file: XdfFile, stream: Stream) -> np.ndarray:
@@ -197,18 +208,34 @@ def _parse(file: XdfFile, chunks: list[bytes], **options: Any) -> list[tuple[Any
     return [(stream["time_series"], stream["time_stamps"]) for stream in loaded]
 
 
-def _markers(
-    stream: Stream, values: Any, stamps: np.ndarray, cues: frozenset[str] = frozenset()
-) -> list[Marker]:
-    column = 0
-    if stream.channel_count > 1:
-        chooser = CodeColumn(_descriptions(stream)[0], cues)
-        for row in values[:_MOST_ROWS_LEARNED]:
-            column = chooser.learn([str(value) for value in row])
-    if stream.dtype is None:
-        return [Marker(t, row[column]) for t, row in zip(stamps.tolist(), values, strict=True)]
-    codes, times = values[:, column], stamps.tolist()
-    # Many programs declare a rate and yet send only events, which may well repeat a code.
-    if len(times) > 1 and 0 < stream.rate_hz * (times[-1] - times[0]) < 2 * len(times):
-        return trigger_markers(codes, stamps)
-    return [Marker(t, marker_key(code)) for t, code in zip(times, codes.tolist(), strict=True)]
+def _markers(stream: Stream, reader: MarkerReader, values: Any, stamps: np.ndarray) -> list[Marker]:
+    """The events of one marker stream. `values` has a row for each of its `stamps`."""
+    is_line = _is_trigger_line(stream, stamps)
+    if is_line:  # It may have millions of samples, of which only the changes matter.
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        changes = np.append(True, (values[1:] != values[:-1]).any(axis=1))
+        values, stamps = values[changes], stamps[changes]
+    rows = values
+    if stream.dtype is not None:
+        rows = [[marker_key(value) for value in row] for row in values.tolist()]
+    # Unlike the daemon, we can learn what the columns hold before the first sample is read.
+    for row in rows[:_MOST_ROWS_LEARNED]:
+        reader.learn(row)
+    markers: list[Marker] = []
+    held: list[str] = []
+    for row, t in zip(rows, stamps.tolist(), strict=True):
+        if is_line:
+            texts = [text for text in reader.events(row) if not reader.is_idle(text)]
+            markers += [Marker(t, text) for text in texts if text not in held]
+            held = texts
+        else:
+            markers += reader.read(row, t)
+    return markers
+
+
+def _is_trigger_line(stream: Stream, stamps: np.ndarray) -> bool:
+    """Whether it sends numbers at about its declared rate, and too fast for each to be an event."""
+    if stream.dtype is None or not stream.rate_hz > 0 or len(stamps) < 2:
+        return False
+    step_s = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
+    return bool(0 < step_s < min(SHORTEST_STEP_S, 2 / stream.rate_hz))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from bci_online.frontend.clock_sync import ClockSync
-from bci_online.frontend.markers import marker_key
+from bci_online.frontend.markers import CuePatterns, marker_key
 from bci_online.frontend.recording import Marker
 from bci_online.io.lsl.discovery import Finder
 from bci_online.io.lsl.inlets import MarkerInlet, StreamLost
@@ -29,13 +29,16 @@ def new_clock_sync(rate_hz: float) -> ClockSync:
 class CueListener:
     """Listens to every outlet of the name, since an old cue program is often left open.
 
-    `cues` are the keys of the markers that mean something.
+    `cues` are the keys of the markers that mean something. With `flashes`, they are stimuli.
     """
 
-    def __init__(self, deliver: Callable[[Marker], None], cues: Collection[str]) -> None:
+    def __init__(
+        self, deliver: Callable[[Marker], None], cues: Collection[str], flashes: bool = False
+    ) -> None:
         #: The signal's clocks, since a cue may be stamped on the same one.
         self.clock_sync = new_clock_sync(1.0)
-        self._deliver, self._cues = deliver, cues
+        self._deliver, self._cues, self._flashes = deliver, cues, flashes
+        self._patterns = CuePatterns(cues)
         self._lock = threading.Lock()
         #: The outlets that are wanted, by uid, and whether each is connected yet.
         self._outlets: dict[str, bool] = {}
@@ -78,15 +81,17 @@ class CueListener:
     def _listen(self, info: Any) -> None:
         uid = info.uid()
         with suppress(StreamLost):
-            inlet = MarkerInlet(info, self._cues)
+            inlet = MarkerInlet(info, self._cues, self._flashes)
             inlet.open()
             with self._lock:
                 if uid in self._outlets:
                     self._outlets[uid], self._problem = True, None
             while uid in self._outlets:
-                for marker in inlet.pull(timeout_s=0.25):
-                    with self._lock:
+                markers = inlet.pull(timeout_s=0.25)
+                with self._lock:
+                    for marker in markers:
                         self._take(uid, marker)
+                    self._problem = self._problem or inlet.warning
         with self._lock:
             self._outlets.pop(uid, None)
             self._spoke_at.pop(uid, None)
@@ -102,10 +107,11 @@ class CueListener:
             )
             return
         self._problem, marker = None, Marker(t, marker.text)
-        if marker_key(marker.text) in self._cues:
+        if marker_key(marker.text) in self._cues or self._patterns.matching(marker.text):
             self._note_speaker(uid, marker)
         if not self._has_rivals():
-            self._deliver(marker)
+            for each in self._patterns.expanded(marker):
+                self._deliver(each)
 
     def _local_time(self, stamp: float, now: float) -> float | None:
         if (t := self.clock_sync.cue_time(stamp, now)) is not None:
