@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bci_online.errors import BciError
+from bci_online.frontend.names import described_labels
 from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import lsl, peer_delay_s
 
@@ -148,7 +149,9 @@ def read_layout(inlet: Any, timeout_s: float = 2.0) -> Layout:
         return texts + ("",) * (count - len(texts))
 
     # With too few entries there is no telling which column each label belongs to.
-    labels = column("label") if len(channels) == count else ("",) * count
+    labels = described_labels(column("label"), column("name"))
+    if len(channels) != count:
+        labels = ("",) * count
     try:
         xml = info.as_xml()
     except UnicodeDecodeError as error:  # A vendor's text may be in any code page.
