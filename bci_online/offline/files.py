@@ -19,6 +19,7 @@ def read_options(config: Config, labels: Path | None = None) -> ReadOptions:
         table=config.features.kind == "ready",
         labels=labels,
         cues=frozenset(marker_meanings(config)),
+        flashes=config.features.kind == "evoked",
         channels=tuple(config.source.channels),
     )
 

@@ -73,7 +73,8 @@ class AcquisitionProcess:
         self._lifeline, self._link, self._config = lifeline, link, lifeline.config
         self._name = f"The stream {self._config.source.name!r}"
         self._finder = finder
-        self._cues = CueListener(self._send_marker, marker_meanings(self._config))
+        flashes = self._config.features.kind == "evoked"
+        self._cues = CueListener(self._send_marker, marker_meanings(self._config), flashes)
         self._orders: SimpleQueue[_Order | None] = SimpleQueue()
         self._spec: FrontSpec | None = None
         self._held = False
