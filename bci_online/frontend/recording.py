@@ -1,6 +1,6 @@
 """A stretch of signal with its markers, whichever file or stream it came from."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
@@ -109,3 +109,5 @@ class Recording:
     markers: tuple[Marker, ...]
     #: What its user should know about how it was read.
     warnings: tuple[str, ...] = ()
+    #: What else cues.channel can name, such as a column of a table of events; and some values.
+    cue_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
