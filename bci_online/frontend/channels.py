@@ -87,9 +87,13 @@ def match_channels(
     found = [find_column(layout.labels, name) for name in channels]
     numbered = [n for n in channels if column_number(n) is not None and n not in layout.labels]
     columns = [column for column in found if column is not None]
+    # MNE and the bridge give these names to electrodes whose own they do not know.
+    are_stand_ins = list(channels) == [f"EEG{i + 1}" for i in range(len(channels))]
     warnings = []
     if len(columns) < len(channels) or (numbered and not by_position):
-        if by_position or (not numbered and _are_named(layout, eeg_columns(layout))):
+        eeg = eeg_columns(layout)
+        goes_in_order = numbered or (are_stand_ins and len(eeg) == len(channels))
+        if by_position or (not goes_in_order and _are_named(layout, eeg)):
             missing = [name for name, column in zip(channels, found, strict=True) if column is None]
             raise BciError(
                 f"{source} lacks {len(missing)} of the {len(channels)} channels needed: "

@@ -62,6 +62,11 @@ def left_out(layout: Layout, used: Sequence[int] = ()) -> dict[str, str]:
     return found
 
 
+def inferred(kind: str) -> str:
+    """The type of a column that we, and not its source, take for `kind`."""
+    return kind + _INFERRED
+
+
 def is_inferred(layout: Layout, column: int) -> bool:
     """Whether only its samples speak against it."""
     return layout.types[column].endswith(_INFERRED)
@@ -87,7 +92,7 @@ def identify(layout: Layout, samples: Samples, chosen: Sequence[str] = ()) -> La
         found = dict.fromkeys(set(candidates) - electrodes, stranger) | found
     for i in found.keys() & set(candidates) - trusted:
         kind, reason = found[i]
-        layout = retyped(layout, i, layout.types[i] if kind == "EEG" else kind + _INFERRED, reason)
+        layout = retyped(layout, i, layout.types[i] if kind == "EEG" else inferred(kind), reason)
     return layout
 
 

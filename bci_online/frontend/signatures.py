@@ -39,12 +39,14 @@ def _brainflow(board: str, eeg: int, motion: int, others: int) -> _Device:
 
 
 _UNICORN = (("EEG", 8), ("Motion", 6), ("Battery", 1), ("Counter", 1), ("Flag", 1))
+_GALEA = (("Counter", 1), ("EMG", 4), ("EOG", 2), ("EMG", 2), ("EEG", 16))
 _DEVICES = (
     _Device("the Unicorn Hybrid Black", _UNICORN),
     _Device("BrainFlow's Unicorn", (*_UNICORN, ("Time", 1), ("Trigger", 1))),
     _brainflow("Cyton", 8, 3, 10),
     _brainflow("Cyton with Daisy", 16, 3, 10),
     _brainflow("Ganglion", 4, 3, 5),
+    _Device("BrainFlow's Galea", (*_GALEA, ("Auxiliary", 2), ("Time", 1), ("Trigger", 1))),
 )
 
 
@@ -73,6 +75,21 @@ def is_unix_time(values: np.ndarray) -> bool:
     low, high = _UNIX_TIMES_S
     in_range = any(((low * k < values) & (values < high * k)).all() for k in (1, 1e3, 1e6, 1e9))
     return in_range and len(values) > 1 and bool((np.diff(values) >= 0).mean() > 0.95)
+
+
+def copy_warnings(source: str, eeg: np.ndarray) -> list[str]:
+    """A warning, if each sample of some EEG, (n, channels), comes two to four times in a row."""
+    changes = np.flatnonzero((eeg[1:] != eeg[:-1]).any(axis=1))
+    if len(changes) < _LEAST_SAMPLES // 2:
+        return []
+    runs = np.diff(changes)
+    copies = int(np.median(runs))
+    if not 2 <= copies <= 4 or (runs == copies).mean() < 0.9:
+        return []
+    return [
+        f"{source} repeats each sample, so that it comes {copies} times. Its rate may only seem "
+        f"{copies} times the true one. Have its source give each sample once."
+    ]
 
 
 def judge_signal(

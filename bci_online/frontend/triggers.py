@@ -14,6 +14,10 @@ from bci_online.frontend.recording import Layout, Marker, Samples
 _MOST_ONSETS_PER_SAMPLE, _SPARE_ONSETS = 0.25, 20
 
 
+class NoSuchColumn(BciError):
+    """cues.channel names a column that the signal lacks."""
+
+
 def trigger_columns(layout: Layout) -> dict[int, int]:
     """The columns that may hold event codes, each with its rank, the most telling first."""
     ranks = {}
@@ -31,7 +35,7 @@ def find_triggers(source: object, layout: Layout, name: str | None) -> dict[int,
         return trigger_columns(layout)
     if (column := names.find_column(layout.labels, name)) is None:
         labels = [column.name for column in describe_columns(layout)]
-        raise BciError(
+        raise NoSuchColumn(
             f"{source} has no trigger channel {name!r}. Set cues.channel to a position from '#1' "
             f"to '#{len(labels)}', or to one of its channels: {names.listed(labels[::-1])}."
         )

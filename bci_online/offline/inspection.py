@@ -10,6 +10,8 @@ from bci_online.frontend.columns import describe_columns, doubts, eeg_columns
 from bci_online.frontend.recording import Recording
 
 _GAP_S = 0.1
+#: Stamps that are all within this many periods of a regular grid have no jitter to hide a loss.
+_MOST_OFF_GRID = 0.01
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,16 @@ class Inspection:
     gap_count: int
     marker_counts: dict[str, int]
     warnings: tuple[str, ...]
+    #: What cues.channel can name besides the channels, each with its first distinct values.
+    cue_columns: dict[str, tuple[str, ...]]
 
 
 def inspect_recording(recording: Recording) -> Inspection:
-    """What a recording holds. A gap is a jump of its stamps by over 0.1 s and half a period."""
+    """What a recording holds."""
     layout = recording.layout
     described = zip(
         layout.labels, layout.types, layout.units, describe_columns(layout), strict=True
     )
-    period_s = 1 / layout.rate_hz
-    jumps_s = np.abs(np.diff(recording.stamps) - period_s)
     return Inspection(
         name=recording.name,
         channels=tuple(
@@ -52,9 +54,18 @@ def inspect_recording(recording: Recording) -> Inspection:
         ),
         rate_hz=layout.rate_hz,
         duration_s=len(recording.stamps) / layout.rate_hz,
-        gap_count=int((jumps_s > max(_GAP_S, period_s / 2)).sum()),
+        gap_count=_gap_count(recording.stamps, layout.rate_hz),
         marker_counts=dict(
             Counter(text for _, text in recording.markers if text != END_MARKER).most_common()
         ),
         warnings=(*recording.warnings, *doubts(layout, eeg_columns(layout), recording.name)),
+        cue_columns=dict(recording.cue_columns),
     )
+
+
+def _gap_count(stamps: np.ndarray, rate_hz: float) -> int:
+    """Stamps on a regular grid show any loss; jittered ones, a jump of over 0.1 s."""
+    missing = np.abs(np.diff(stamps) * rate_hz - 1)
+    is_regular = (np.abs(missing - missing.round()) < _MOST_OFF_GRID).all()
+    least = 0.5 if is_regular else max(_GAP_S * rate_hz, 0.5)
+    return int((missing > least).sum())

@@ -3,12 +3,17 @@
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from bci_online.errors import BciError
+from bci_online.frontend.recording import Recording
 
 MAX_COLUMNS = 16_384
 MAX_LABEL_CHARS = 1024
@@ -16,6 +21,8 @@ MAX_SAMPLES = 250_000_000
 MAX_VALUES = 500_000_000
 MAX_TEXT_BYTES = 2**30
 TABLE_RATE_HZ = 16.0
+#: A judgement: enough of a column's values to show what it holds, and to find its cues among.
+_MOST_VALUES_KEPT = 64
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,19 @@ class ReadOptions:
             raise BciError("A labels file goes only with a table of features. Leave it out.")
 
 
+class TextRecording(NamedTuple):
+    """A recording with regular stamps, and the `times` that its file gave, (n,), in seconds."""
+
+    recording: Recording
+    times: np.ndarray | None
+
+
+def some_values(cells: Iterable[object]) -> tuple[str, ...]:
+    """The first distinct values of a column that may hold cues, without blanks."""
+    texts = (str(cell) for cell in dict.fromkeys(cells))
+    return tuple(islice(filter(None, texts), _MOST_VALUES_KEPT))
+
+
 def is_rate(rate_hz: float) -> bool:
     return math.isfinite(rate_hz) and 1e-3 <= rate_hz <= 1e6
 
@@ -61,6 +81,12 @@ def check_size(path: Path, rows: int, columns: int, held: int | None = None) -> 
             f"{MAX_COLUMNS:,} channels, {MAX_SAMPLES:,} samples, and {MAX_VALUES:,} values that "
             "must be read at once. Split it into smaller files."
         )
+
+
+def check_labels(path: Path, labels: Iterable[str]) -> None:
+    """Refuse a channel name that is too long."""
+    if max(map(len, labels)) > MAX_LABEL_CHARS:
+        raise BciError(f"{path} has a channel name of over {MAX_LABEL_CHARS} letters. Shorten it.")
 
 
 def brief(error: Exception) -> str:

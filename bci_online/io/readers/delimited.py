@@ -26,6 +26,7 @@ MARKER_NAME = re.compile(
     r"|elements|trial[ _]?type|cues?"
 )
 _EVENT_LISTS = {"event id", "event date", "event duration"}
+_MUSE_LSL_HEADER = re.compile(r"timestamps,TP9,AF7,AF8,TP10(,Right AUX)?(,Marker\d*)?")
 _LINES_TO_DETECT = 200
 _CELLS_PER_BLOCK = 2**17
 _MAX_LINE_CHARS = 2**20
@@ -53,18 +54,43 @@ class Sheet:
     preamble: str  # all that stands above the data
     columns: list[Column]
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether it has numbers only, under no header but the one that pandas counts out."""
+        return len(self.columns) > 3 and not any(
+            column.is_text or column.name.strip("0123456789") for column in self.columns
+        )
+
 
 def read_sheet(path: Path, markers: str | None = None) -> Sheet:
     """The columns that have a name or a value. The one called `markers` may hold words."""
     lines = read_text(path, MAX_TEXT_BYTES).split("\n")
     if max(map(len, lines)) > _MAX_LINE_CHARS:
         raise BciError(f"{path} has a line of over 1 MiB. Put each sample on a line of its own.")
+    _fill_muse_markers(lines)
     try:
         dialect = detect_dialect(path, list(itertools.islice(_filled(lines, 0), _LINES_TO_DETECT)))
         columns = _columns(path, lines, dialect, " ".join((markers or "").lower().split()))
     except csv.Error as error:
         raise BciError(f"{path} is not valid CSV ({brief(error)}). Check its quotes.") from None
     return Sheet("\n".join(lines[: dialect.first_row]), columns)
+
+
+def _fill_muse_markers(lines: list[str]) -> None:
+    """Give muse-lsl's marker column a name and its first cells, in place, if it lacks them.
+
+    That recorder saves as it goes, and adds the column only once the first marker has come.
+    """
+    header = _MUSE_LSL_HEADER.fullmatch(lines[0])
+    if not header:
+        return
+    commas = lines[0].count(",") - bool(header[2])
+    first = next((i for i in range(1, len(lines)) if lines[i].count(",") != commas), None)
+    if first is None or lines[first].count(",") != commas + 1:
+        return
+    if all(line.count(",") == commas + 1 for line in lines[first:-1] if line):
+        lines[0] += "" if header[2] else ",Marker0"
+        lines[1:first] = [f"{line},0" for line in lines[1:first]]
 
 
 def _filled(lines: list[str], start: int) -> Iterator[tuple[int, str]]:

@@ -85,6 +85,7 @@ def detect_dialect(path: Path, lines: list[tuple[int, str]]) -> Dialect:
     first = next((i for i in range(len(rows)) if _is_data(rows[i:], is_numeric)), len(rows))
     check_size(path, len(rows) - first, width)
     first = _with_event_rows(rows, first, is_numeric)
+    _refuse_late_column(path, lines, rows, first, filled)
     names, units = _header(path, rows[:first], filled)
     if len(names) - width > _MOST_OMITTED or not all(map(_OMISSIBLE.search, names[width:])):
         raise _misfit(path, len(names), width)
@@ -98,6 +99,21 @@ def detect_dialect(path: Path, lines: list[tuple[int, str]]) -> Dialect:
         (*units, *[""] * width)[:width],
         (*is_numeric, *[False] * (width - len(is_numeric))),
         hashed,
+    )
+
+
+def _refuse_late_column(
+    path: Path, lines: list[tuple[int, str]], rows: list[list[str]], first: int, filled: int
+) -> None:
+    """Name the line at which the rows, which fitted the header until then, become wider."""
+    width = len(rows[first])
+    if not first or len(rows[first - 1]) != width or width >= filled:
+        return
+    wider = next((i for i in range(first, len(rows)) if len(rows[i]) >= filled), first)
+    raise BciError(
+        f"{path}: from line {lines[wider][0] + 1} on, the rows have {filled} cells, where the "
+        f"header and the rows before have {width}. Name the new column in the header, as "
+        "'marker' if it holds the markers, and give the earlier rows a 0 in it."
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,12 +25,11 @@ from bci_online.io.readers.edf_header import checked_units
 from bci_online.io.readers.formats import Format
 from bci_online.io.readers.mne_samples import RawReader
 from bci_online.io.readers.structure import check_fif, check_gdf
-from bci_online.io.text import file_size, read_start
+from bci_online.io.text import read_start
 
 _SAMPLE_BYTES = {Format.EDF: 2, Format.BDF: 3}
 #: MNE's reader, where it is not named after the format, and the way out if it fails.
 _OTHER_MAKERS = {
-    Format.BCI2000: ("bci2k", "Convert it to BrainVision with BCI2000Export"),
     Format.NEUROSCAN: ("cnt", "Export it as EDF from Scan or Curry, or import it in EEGLAB"),
     Format.ANT: ("ant", "Export it as BrainVision or EDF from eego"),
     Format.CURRY: ("curry", "Export it as EDF from Curry"),
@@ -39,6 +39,8 @@ _OTHER_MAKERS = {
     Format.PERSYST: ("persyst", "Export it as EDF"),
 }
 _TYPE_NAMES = {"stim": "Trigger", "misc": "Misc"}
+#: A judgement: BrainVision names its marker file, and gives its first marker, well within this.
+_START_BYTES = 8192
 _FIFF_UNIT_VOLT = 107
 # MNE scales these EDF units to volts. It leaves any other as stored, and still calls it volts.
 _EDF_VOLTS = {"V", "mV", "uV", "µV", "\x83\xcaV"}
@@ -53,9 +55,12 @@ def read_with_mne(path: Path, kind: Format, options: ReadOptions) -> Recording:
     with _reading(path, kind) as warned:
         units = _check(path, kind)
         raw = _open(mne.io, path, kind)
-        if kind is Format.BRAINVISION:
-            _refuse_lost_markers(path, "\n".join(str(item.message) for item in warned))
-        return _recording(path, raw, kind, units, options)
+        if kind is not Format.BRAINVISION:
+            return _recording(path, raw, kind, units, options)
+        _refuse_lost_markers(path, "\n".join(str(item.message) for item in warned))
+        recording = _recording(path, raw, kind, units, options)
+        skipped = _first_segment(path, recording.layout.rate_hz)
+        return replace(recording, markers=(*skipped, *recording.markers))
 
 
 @contextmanager
@@ -107,10 +112,6 @@ def _check(path: Path, kind: Format) -> list[str]:
         check_gdf(path)
     elif kind is Format.FIF:
         check_fif(path)
-    elif kind is Format.BCI2000:
-        stated = re.search(rb"HeaderLen\s*=\s*(\d+)", read_start(path, 256))
-        if not stated or int(stated[1]) > file_size(path):
-            raise ValueError("it is cut short inside its header")
     return checked_units(path, _SAMPLE_BYTES[kind]) if kind in _SAMPLE_BYTES else []
 
 
@@ -119,7 +120,7 @@ def _open(mne_io: Any, path: Path, kind: Format) -> Any:
     if (reader := getattr(mne_io, f"read_raw_{name}", None)) is None:
         raise ValueError("this needs a newer MNE")
     try:
-        return reader(path, preload=kind is Format.BCI2000)
+        return reader(path, preload=False)
     except Exception as error:
         # EDF+ prescribes UTF-8 annotations, but older recorders write Latin-1.
         if kind in _SAMPLE_BYTES and isinstance(error.__cause__, UnicodeDecodeError):
@@ -136,6 +137,19 @@ def _refuse_lost_markers(path: Path, warnings: str) -> None:
             f"{path}: its data file is cut short, and ends before the last {omitted[1]} markers. "
             "Copy it again, or remove those markers from the .vmrk file."
         )
+
+
+def _first_segment(path: Path, rate_hz: float) -> list[Marker]:
+    """MNE skips a first marker of the type New Segment, even one that notes a later break."""
+    named = re.search(rb"^MarkerFile=([^\r\n]+)", read_start(path, _START_BYTES), re.M)
+    marker_path = path.parent / named[1].decode(errors="replace").strip() if named else path
+    if not marker_path.is_file():
+        return []
+    first = re.search(rb"^Mk\d+=([^,]*),([^,]*),(\d+)", read_start(marker_path, _START_BYTES), re.M)
+    if not first or first[1] != b"New Segment" or int(first[3]) <= 1:
+        return []
+    text = _marker_text(f"New Segment/{first[2].decode('latin-1')}", Format.BRAINVISION)
+    return [Marker((int(first[3]) - 1) / rate_hz, text)]
 
 
 def _recording(
@@ -178,5 +192,6 @@ def _marker_text(description: str, kind: Format) -> str:
     """BrainVision's own "S  1" for MNE's "Stimulus/S  1", also after conversion to FIF."""
     if kind is Format.BRAINVISION or re.match(r"(Stimulus|Response)/", description):
         marker_type, _, text = description.partition("/")
-        return text or marker_type
+        is_described_join = marker_type == "New Segment" and text
+        return description if is_described_join else text or marker_type
     return description

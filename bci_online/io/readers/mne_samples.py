@@ -94,13 +94,26 @@ def _needed_whole(raw: Any) -> list[int]:
     """
     if raw.preload:
         return []
+    every = list(range(len(raw.ch_names)))
+    suffixes = {Path(str(name)).suffix.lower() for name in raw.filenames}
+    if ".gz" in suffixes:  # gzip can seek only from its start.
+        return every
+    if not suffixes & {".edf", ".bdf", ".gdf"}:
+        return []
+    try:
+        return _slow_or_long(raw)
+    except (AttributeError, LookupError, TypeError, ValueError):
+        # This MNE keeps its headers in another way. Reading everything at once is always right.
+        return every
+
+
+def _slow_or_long(raw: Any) -> list[int]:
+    """The slower channels, or all if a record is too long. Only MNE's private fields show them."""
     whole: set[int] = set()
-    for name, header, picks in zip(raw.filenames, raw._raw_extras, raw._read_picks, strict=True):
-        lengths = header.get("n_samps") if "max_samp" in header else None
-        is_long = lengths is not None and lengths.sum() > _LONGEST_RECORD_VALUES
-        if is_long or str(name).lower().endswith(".gz"):  # gzip can seek only from its start.
+    for header, picks in zip(raw._raw_extras, raw._read_picks, strict=True):
+        lengths = header["n_samps"]
+        if lengths.sum() > _LONGEST_RECORD_VALUES:
             return list(range(len(raw.ch_names)))
-        if lengths is not None:
-            is_slow = lengths[header["sel"][picks]] < header["max_samp"]
-            whole.update(np.flatnonzero(is_slow).tolist())
+        is_slow = lengths[header["sel"][picks]] < header["max_samp"]
+        whole.update(np.flatnonzero(is_slow).tolist())
     return sorted(whole)

@@ -8,12 +8,14 @@ import numpy as np
 
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Layout, Recording
-from bci_online.io.readers.common import ReadOptions, check_size
+from bci_online.io.readers.common import ReadOptions, TextRecording, check_size
 from bci_online.io.readers.delimited import Column, Sheet
+from bci_online.io.readers.repeats import once, original_rows, repeat_warnings
 from bci_online.io.readers.signal_csv import stated_rate
 from bci_online.io.readers.timing import rate_and_stamps, time_column
 
 _CHANNEL_COUNT = re.compile(r"number of channels = (\d{1,4})", re.I)
+_MARKERS = "marker channel"
 _COUNTER_PERIOD = 256
 _GANGLION_COUNTER_TOP = 200
 
@@ -22,7 +24,7 @@ def is_openbci(sheet: Sheet) -> bool:
     return "%openbci raw" in sheet.preamble[:200].lower()
 
 
-def read_openbci(path: Path, sheet: Sheet, options: ReadOptions) -> Recording:
+def read_openbci(path: Path, sheet: Sheet, options: ReadOptions) -> TextRecording:
     """A sample index, the electrodes in microvolts, other inputs, and arrival times."""
     columns = [column for column in sheet.columns if not column.is_text]
     check_size(path, len(sheet.columns[0].values), len(columns))
@@ -33,15 +35,22 @@ def read_openbci(path: Path, sheet: Sheet, options: ReadOptions) -> Recording:
     if not any(column.name for column in columns):
         columns = _named(columns, count)
 
+    eeg = np.column_stack([column.values for column in columns[1 : 1 + count]])
+    # A row that came twice may have been stamped twice, so its counter stands for its time.
+    originals = original_rows(eeg, columns[0].values)
+    columns = [replace(c, values=once(c.values, originals, c.key == _MARKERS)) for c in columns]
     time = time_column(columns)
     rate_hz = stated_rate(sheet.preamble) or options.rate_hz
-    rate_hz, stamps = rate_and_stamps(path, time, rate_hz, packet_slots(columns[0].values))
+    timing = rate_and_stamps(path, time, rate_hz, packet_slots(columns[0].values))
     columns = [column for column in columns if column is not time]
-    others = ["Trigger" if c.key == "marker channel" else "Misc" for c in columns[1 + count :]]
+    others = ["Trigger" if c.key == _MARKERS else "Misc" for c in columns[1 + count :]]
     types = ("Counter", *["EEG"] * count, *others)[: len(columns)]
     units = tuple("microvolts" if kind == "EEG" else "" for kind in types)
-    layout = Layout(rate_hz, tuple(column.name for column in columns), types, units)
-    return Recording(path.name, layout, np.column_stack([c.values for c in columns]), stamps, ())
+    layout = Layout(timing.rate_hz, tuple(column.name for column in columns), types, units)
+    samples = np.column_stack([column.values for column in columns])
+    warnings = tuple(repeat_warnings(path, originals))
+    recording = Recording(path.name, layout, samples, timing.stamps, (), warnings)
+    return TextRecording(recording, timing.times)
 
 
 def _electrode_count(path: Path, preamble: str, columns: list[Column]) -> int:

@@ -13,13 +13,13 @@ from bci_online.errors import BciError
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.names import OTHER_UNIT, channel_key, find_column, is_electrode, listed
 from bci_online.frontend.recording import Layout, Marker, Recording
-from bci_online.frontend.signatures import is_unix_time
 from bci_online.frontend.triggers import trigger_columns
-from bci_online.io.readers.common import ReadOptions, check_size
+from bci_online.io.readers.common import ReadOptions, TextRecording, check_size, some_values
 from bci_online.io.readers.delimited import MARKER_NAME, Column, Sheet
 from bci_online.io.readers.dialect import LABEL_NAMES
 from bci_online.io.readers.feature_table import is_row_number, label_markers
-from bci_online.io.readers.timing import TIME_NAME, rate_and_stamps, time_column
+from bci_online.io.readers.repeats import once, original_rows, repeat_warnings
+from bci_online.io.readers.timing import TIME_NAME, counts_rows, rate_and_stamps, time_column
 
 _STATED_RATE = re.compile(
     r"(?:time:(?=\d{1,9}hz)|sampl(?:e|ing)[ _]?(?:rate|frequency)(?:[^\w\n]|hz|eeg_){0,12})"
@@ -28,44 +28,51 @@ _STATED_RATE = re.compile(
 )
 _NAME_WITH_UNIT = re.compile(rf"(.*\S)\s?[(\[]([muµμn]?V|{OTHER_UNIT.pattern})[)\]]", re.I)
 _RATE_NAMES = ("sampling rate", "sample rate", "sample_rate")
-_OPENVIBE_EXTRAS = ("epoch", "event id", "event date", "event duration")
+_OPENVIBE_EVENTS = ("event id", "event date", "event duration")
+_OPENVIBE_EXTRAS = ("epoch", *_OPENVIBE_EVENTS)
 _MUSE_ELECTRODES = {"TP9", "AF7", "AF8", "TP10"}
 _SHORTEST_TRIAL_S = 1.0
 
 
-def read_signal_csv(path: Path, sheet: Sheet, options: ReadOptions) -> Recording:
+def read_signal_csv(path: Path, sheet: Sheet, options: ReadOptions) -> TextRecording:
     """One row for each sample. Columns of text give markers, or are left out."""
     if any(column.key == "end time" for column in sheet.columns):
         raise BciError(f"{path} is an OpenViBE file of features or spectra. Give one of signals.")
     chosen = _chosen_words(sheet, options.trigger)
-    columns, events = _without_event_rows(sheet.columns, chosen)
+    columns, warnings = _without_copies(path, sheet.columns)
+    columns, events = _without_event_rows(columns, chosen)
     named = {column.key: column for column in columns}
-    time = time_column(columns) or _unnamed_time(columns)
+    time, stated_hz = time_column(columns), _stated_rate(sheet)
+    if time and stated_hz and counts_rows(time):
+        time = replace(time, unit="s", values=time.values / stated_hz)
     slots = np.arange(len(columns[0].values))
-    rate_hz, stamps = rate_and_stamps(path, time, _stated_rate(sheet) or options.rate_hz, slots)
+    rate_hz, stamps, times = rate_and_stamps(path, time, stated_hz or options.rate_hz, slots)
 
     markers = [Marker(float(stamps[row]), text) for row, text in events]
     markers += _openvibe_markers(path, named, time, stamps)
-    unread = []
+    unread = {}
     for i, column in enumerate(columns):
         if column.key in LABEL_NAMES:
             markers += _label_markers(column.values, stamps)
         elif column.is_text and (i == chosen or MARKER_NAME.fullmatch(column.key)):
             markers += _text_markers(column.values, stamps)
         elif column.is_text and column.name and not TIME_NAME.fullmatch(column.key):
-            unread.append(column.name)
+            unread[column.name] = some_values(column.values)
     signals = [column for column in columns if _is_signal(column)]
     check_size(path, len(stamps), len(signals))
     if chosen is not None:  # Its markers are taken, and it stays as a trigger that gives no more.
         signals.append(Column(options.trigger or "", "", np.zeros(len(stamps))))
     samples = np.column_stack([column.values for column in signals])
-    layout, warnings = _layout(signals, rate_hz), []
+    layout = _layout(signals, rate_hz)
     if unread and not (markers or options.trigger or trigger_columns(layout)):
         warnings.append(
-            f"{path.name} has words in {listed(unread)}. If they are the markers, name their "
+            f"{path.name} has words in {listed(list(unread))}. If they are the markers, name their "
             "column in cues.channel."
         )
-    return Recording(path.name, layout, samples, stamps, tuple(markers), tuple(warnings))
+    recording = Recording(
+        path.name, layout, samples, stamps, tuple(markers), tuple(warnings), cue_columns=unread
+    )
+    return TextRecording(recording, times)
 
 
 def _is_signal(column: Column) -> bool:
@@ -108,10 +115,24 @@ def _without_event_rows(
     return shortened, [(int(following[row]), text) for row, text in events]
 
 
-def _unnamed_time(columns: Sequence[Column]) -> Column | None:
-    """A column of Unix times, whatever it is called."""
-    numbers = (c for c in columns if not c.is_text and c.values[-1] > c.values[0])
-    return next((column for column in numbers if is_unix_time(column.values)), None)
+def _without_copies(path: Path, columns: list[Column]) -> tuple[list[Column], list[str]]:
+    """The columns with each row once, and a warning if some came again with the same time."""
+    time = time_column(columns)
+    signals = [
+        column.values
+        for column in columns
+        if _is_signal(column)
+        if not (MARKER_NAME.fullmatch(column.key) or is_row_number(column, columns))
+    ]
+    if time is None or not signals:
+        return columns, []
+    clock = np.unique(time.values, return_inverse=True)[1] if time.is_text else time.values
+    originals = original_rows(np.column_stack(signals), clock)
+    shortened = []
+    for column in columns:
+        is_marker = column.key in _OPENVIBE_EVENTS or bool(MARKER_NAME.fullmatch(column.key))
+        shortened.append(replace(column, values=once(column.values, originals, is_marker)))
+    return shortened, repeat_warnings(path, originals)
 
 
 def stated_rate(preamble: str) -> float | None:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_online.errors import BciError
+from bci_online.frontend.signatures import is_unix_time
 from bci_online.frontend.stamps import nominal_rate
 from bci_online.io.readers.arrival_times import measured_rate, regular_stamps
 from bci_online.io.readers.common import is_rate
@@ -26,16 +28,64 @@ _RATE_TOLERANCE = 0.1
 _SLOWEST_GUESS_HZ = 10.0
 
 
+class Timing(NamedTuple):
+    """Regular `stamps`, and the `times` that the file gave if it did. Both are (n,), in seconds."""
+
+    rate_hz: float
+    stamps: np.ndarray
+    times: np.ndarray | None
+
+
 def time_column(columns: Sequence[Column]) -> Column | None:
-    """The first column named as a time; one of numbers goes before one of dates."""
-    named = [column for column in columns if TIME_NAME.fullmatch(column.key)]
-    return min(named, key=lambda column: column.is_text, default=None)
+    """The best of the columns that are named as times, or hold Unix times under any name.
+
+    Times that differ from row to row beat rounded ones, and both beat a count of the rows. Among
+    equals, a named column goes first, then one of numbers, and then the earlier one.
+    """
+
+    def faults(column: Column) -> tuple[bool, bool, bool, bool, bool]:
+        changes = column.values[1:] != column.values[:-1]
+        is_useless = not changes.any() or not _has_times(column)
+        is_rounded = 2 * changes.sum() < len(changes)
+        is_unnamed = not TIME_NAME.fullmatch(column.key)
+        return is_useless, counts_rows(column), is_rounded, is_unnamed, column.is_text
+
+    found = [c for c in columns if TIME_NAME.fullmatch(c.key) or _holds_unix_times(c)]
+    return min(found, key=faults, default=None)
+
+
+def _has_times(column: Column) -> bool:
+    if column.is_text:
+        return _dates(column.values[:2]) is not None
+    return bool(np.isfinite(column.values).all())
+
+
+def _holds_unix_times(column: Column) -> bool:
+    values = column.values
+    return not column.is_text and values[-1] > values[0] and is_unix_time(values)
+
+
+def counts_rows(column: Column) -> bool:
+    """Whether a column that names no unit goes up by 1 in nearly every row, as BciPy's does."""
+    if column.is_text or column.unit or seconds_per_unit(column.key, column.values[0]):
+        return False
+    steps = np.diff(column.values)
+    return bool((steps == 1).sum() > 0.9 * len(steps))
+
+
+def seconds_per_unit(name: str, first: float) -> float | None:
+    """The unit of a column of times, if its `name` says it, or its `first` value is a Unix time."""
+    match = TIME_NAME.fullmatch(name)
+    if match and match["unit"]:
+        return _SECONDS_PER.get(match["unit"], 1.0)
+    low, high = _UNIX_TIMES_S
+    return next((scale for scale in _SCALES if low < first * scale < high), None)
 
 
 def rate_and_stamps(
     path: Path, time: Column | None, rate_hz: float | None, slots: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The rate, as given or else as measured, and regular stamps in seconds, (n,)."""
+) -> Timing:
+    """The rate, as given or else as measured, and the stamps that follow from it."""
     if rate_hz is not None and not is_rate(rate_hz):
         raise BciError(f"{path} states a sampling rate of {rate_hz:g} Hz. Correct its header.")
     times = None if time is None else _seconds(path, time, rate_hz, slots)
@@ -45,25 +95,32 @@ def rate_and_stamps(
                 f"{path} states no sampling rate, and has no 'time' or 'timestamps' column to "
                 "measure it from. Set source.rate_hz."
             )
-        return rate_hz, slots / rate_hz
+        return Timing(rate_hz, slots / rate_hz, None)
     measured_hz = measured_rate(times, slots)
     if not is_rate(measured_hz):
         raise BciError(
             f"{path}: its times do not advance steadily. Put the rows in order of time, or "
             "remove the time column and set source.rate_hz."
         )
+    is_off = rate_hz is not None and abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE
+    if time and counts_rows(time) and (is_off or (not rate_hz and measured_hz < _SLOWEST_GUESS_HZ)):
+        raise BciError(
+            f"{path}: its column {time.name[:40]!r} goes up by 1 in each row. If it counts the "
+            "samples, name it 'sample' and set source.rate_hz. If it holds times, name their unit "
+            "in the header, as in 'time (ms)'."
+        )
     if rate_hz is None and measured_hz < _SLOWEST_GUESS_HZ:
         raise BciError(
             f"{path}: read as seconds, its times give only {measured_hz:.3g} Hz. Name their unit "
             "in the header, as in 'time (ms)', or set source.rate_hz."
         )
-    if rate_hz is not None and abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE:
+    if is_off:
         raise BciError(
             f"{path}: its times give {measured_hz:.4g} Hz, not the stated {rate_hz:g} Hz. Correct "
             "the rate; if it is right, samples were lost throughout, or the times were rounded."
         )
     rate_hz = rate_hz or nominal_rate(measured_hz)
-    return rate_hz, regular_stamps(times, rate_hz, slots)
+    return Timing(rate_hz, regular_stamps(times, rate_hz, slots), times)
 
 
 def _seconds(
@@ -75,13 +132,11 @@ def _seconds(
         return None
     if not (usable := np.abs(times) < 1e20).all():
         raise BciError(f"{path}: data row {usable.argmin() + 1} has no time. Mend or remove it.")
-    match = TIME_NAME.fullmatch(time.key)
-    if unit := (match and match["unit"]) or time.unit.lower():
-        return times * _SECONDS_PER.get(unit, 1.0)
-    # Unix time shows its unit by its size; any other time, by the rate.
-    for scale in _SCALES:
-        if _UNIX_TIMES_S[0] < times[0] * scale < _UNIX_TIMES_S[1]:
-            return times * scale
+    if time.unit:
+        return times * _SECONDS_PER.get(time.unit.lower(), 1.0)
+    if known := seconds_per_unit(time.key, times[0]):
+        return times * known
+    # Any other time shows its unit by the rate.
     for scale in _SCALES:
         if rate_hz and 0.5 < measured_rate(times * scale, slots) / rate_hz < 2:
             return times * scale

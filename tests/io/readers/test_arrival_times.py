@@ -43,3 +43,42 @@ def test_a_clock_that_starts_again_is_a_gap():
     times = np.tile(np.arange(1000) / 250, 2)
     assert measured_rate(times, np.arange(2000)) == pytest.approx(250)
     assert np.flatnonzero(steps(times, 250) > 1).tolist() == [999]
+
+
+@pytest.mark.parametrize("rate_hz", [125, 250, 1000])
+@pytest.mark.parametrize("burst_s", [0.2, 0.48, 1.0])
+@pytest.mark.parametrize("within_s", [0, 1e-5, 1e-4])
+@pytest.mark.parametrize("lost_bursts", [0, 1])
+def test_long_bursts_give_the_true_rate_and_show_a_lost_one(
+    rate_hz, burst_s, within_s, lost_bursts
+):
+    burst = round(burst_s * rate_hz)
+    gap = slice(20 * burst, (20 + lost_bursts) * burst)
+    numbers = np.delete(np.arange(60 * rate_hz + 7), gap)
+    times = arrivals(numbers, rate_hz, burst, 0.005) + within_s * (numbers % burst)
+    assert nominal_rate(measured_rate(times, np.arange(len(times)))) == rate_hz
+    found = steps(times, rate_hz)
+    assert np.flatnonzero(found != 1).tolist() == [gap.start - 1] * lost_bursts
+    assert found.max() - 1 == pytest.approx(lost_bursts * burst, abs=0.02 * rate_hz)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 512])
+@pytest.mark.parametrize("decimals", [0, 1, 2])
+def test_rounded_times_give_the_true_rate_and_no_gap(rate_hz, decimals):
+    times = (0.37 + np.arange(40 * rate_hz) / rate_hz).round(decimals)
+    assert nominal_rate(measured_rate(times, np.arange(len(times)))) == rate_hz
+    assert (steps(times, rate_hz) == 1).all()
+
+
+def test_short_epochs_with_pauses_between_them_are_no_bursts():
+    numbers = np.flatnonzero(np.arange(15_000) % 500 < 200)
+    assert measured_rate(numbers / 250, np.arange(len(numbers))) == pytest.approx(250)
+    assert np.array_equal(steps(numbers / 250, 250), np.diff(numbers))
+
+
+@pytest.mark.parametrize(("rate_hz", "burst"), [(1000, 90), (2000, 128), (250, 1250)])
+def test_very_short_and_very_long_bursts(rate_hz, burst):
+    numbers = np.arange(60 * rate_hz)
+    times = arrivals(numbers, rate_hz, burst, 0.002) + 1e-5 * (numbers % burst)
+    assert nominal_rate(measured_rate(times, numbers)) == rate_hz
+    assert (steps(times, rate_hz) == 1).all()

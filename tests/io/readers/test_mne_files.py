@@ -12,7 +12,8 @@ from bci_online.decoding.online.trials import END_MARKER
 from bci_online.errors import BciError
 from bci_online.frontend.columns import eeg_columns
 from bci_online.frontend.recording import Marker
-from bci_online.io.readers import ReadOptions, read_recording
+from bci_online.io.readers import ReadOptions, open_recording, read_recording
+from bci_online.offline.inspection import inspect_recording
 
 RATE_HZ = 100
 EEG = np.random.default_rng(0).integers(-50, 50, (300, 2))
@@ -212,6 +213,43 @@ def test_a_join_is_a_gap_that_ends_the_trial_and_markers_keep_their_samples(tmp_
     assert Marker(1.0, END_MARKER) in recording.markers
 
 
+@pytest.mark.parametrize("opening", [["New Segment,,1"], []], ids=["later marker", "first marker"])
+@pytest.mark.parametrize("lost", [3, 1072])
+def test_lost_samples_are_a_gap_of_their_length(tmp_path, opening, lost):
+    markers = [*opening, f"New Segment,LostSamples: {lost},101", "Stimulus,go,151"]
+    recording = brainvision(tmp_path, "v", EEG, markers)
+    numbers = np.r_[:100, 100 + lost : 300 + lost]
+    np.testing.assert_allclose(recording.stamps * RATE_HZ, numbers)
+    times = {text: t for t, text in recording.markers}
+    assert times["go"] == pytest.approx(recording.stamps[150])
+    assert times.keys() - {"go", "New Segment"} == ({END_MARKER} if lost > 25 else set())
+    assert recording.warnings == (f"a.vhdr notes {lost:,} lost samples.",)
+    assert inspect_recording(recording).gap_count == 1
+
+
+def test_a_new_segment_with_a_description_is_still_a_join(tmp_path):
+    recording = brainvision(tmp_path, "v", EEG, ["New Segment,,1", "New Segment,resumed,101"])
+    assert np.flatnonzero(np.diff(recording.stamps) > 0.5).tolist() == [99]
+
+
+class PublicOnly:
+    """An `mne.io.Raw` of a release that has renamed its private fields."""
+
+    def __init__(self, raw):
+        self.raw = raw
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.raw, name)
+
+
+def test_without_mnes_private_fields_the_samples_are_the_same(tmp_path):
+    (path := tmp_path / "a.edf").write_bytes(edf(SIGNALS))
+    raw = PublicOnly(mne.io.read_raw_edf(path, verbose="ERROR"))
+    np.testing.assert_allclose(open_recording("Raw", raw=raw).samples[:], EEG, atol=1e-6)
+
+
 def test_fifs_bad_channels_are_no_eeg_unless_they_are_chosen(tmp_path):
     raw = mne.io.RawArray(EEG.T * 1e-6, mne.create_info(["C3", "C4"], 100, "eeg"), verbose="ERROR")
     raw.info["bads"] = ["C3"]
@@ -237,7 +275,6 @@ def test_bids_events_and_channels(tmp_path):
     assert read_recording(path, ReadOptions(cues=frozenset({"7"}))).markers[0] == (0.5, "7")
 
 
-@pytest.mark.skipif(not hasattr(mne.io, "read_raw_bci2k"), reason="this MNE cannot read BCI2000")
 def test_bci2000(read):
     header = (
         "BCI2000V= 1.1 HeaderLen= 200 SourceCh= 2 StatevectorLen= 2 DataFormat= int16\r\n"

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from bci_online.decoding.online.trials import END_MARKER
-from bci_online.frontend.columns import eeg_columns
+from bci_online.errors import BciError
+from bci_online.frontend.columns import doubts, eeg_columns
+from bci_online.frontend.names import microvolts_per
 from bci_online.io.readers import ReadOptions, read_recording
 
 N = 600
@@ -45,6 +47,54 @@ def test_brainflow(read, count, others, rate_hz):
     sensors = np.random.default_rng(1).normal(0, 20, (N, others))
     table = np.c_[COUNT % 256, X[:, :count], sensors, arrival, CODES]
     assert_eeg(read(lines(table, "\t")), count, rate_hz, "microvolts")
+
+
+def board_rows(name):
+    """A file's rows, and BrainFlow's description of them. Each biopotential looks like EEG."""
+    brainflow = pytest.importorskip("brainflow")
+    described = brainflow.BoardShim.get_board_descr(brainflow.BoardIds[f"{name}_BOARD"])
+    rows = np.zeros((N, described["num_rows"]))
+    for kind in ("eeg", "emg", "eog", "accel", "gyro"):
+        columns = described.get(f"{kind}_channels", [])
+        rows[:, columns] = np.random.default_rng(1).normal(0, 30, (N, len(columns)))
+    rows *= 1e-6 if name.startswith("ANT") else 1
+    rows[:, 0], rows[:, described["marker_channel"]] = COUNT % 256, CODES
+    rows[:, described["timestamp_channel"]] = 1.7e9 + COUNT / 250
+    return rows, described
+
+
+ANT_NEURO = [f"ANT_NEURO_EE_{model}" for model in (411, 211, 212, 213, 214, 215, 511)]
+
+
+@pytest.mark.parametrize("board", ["GALEA", "BRAINALIVE", "CYTON", *ANT_NEURO])
+def test_brainflows_boards_as_brainflow_describes_them(read, board):
+    rows, described = board_rows(board)
+    recording = read(lines(rows.round(6), "\t"))
+    columns = eeg_columns(recording.layout)
+    assert columns == described["eeg_channels"]
+    assert marked_samples(recording) == [(100, "1"), (400, "2")]
+    unit = recording.layout.units[columns[0]]
+    assert recording.samples[:, columns].std() * microvolts_per(unit) == pytest.approx(30, abs=2)
+
+
+def test_a_muses_spare_input_is_doubted(read):
+    layout = read(lines(np.c_[COUNT // 12, X[:, :5], 1.7e9 + COUNT / 256, CODES], "\t")).layout
+    assert "'#6' may not be EEG" in doubts(layout, eeg_columns(layout), "a")[0]
+
+
+@pytest.mark.parametrize("named", ["", ",Marker0"])
+@pytest.mark.parametrize("late", [12, 99])
+def test_muse_lsls_marker_column_may_begin_late(read, named, late):
+    rows = [(1.7e9 + i / 256, *X[i, :5], *CODES[i : i + (i >= late)]) for i in COUNT]
+    recording = read([f"timestamps,TP9,AF7,AF8,TP10,Right AUX{named}", *lines(rows)])
+    assert_eeg(recording, 4, 256, "microvolts")
+
+
+@pytest.mark.parametrize("late", [12, 300])
+def test_any_other_column_that_begins_late_is_refused_with_its_line(read, late):
+    rows = [(i / 256, *X[i, :2], *CODES[i : i + (i >= late)]) for i in COUNT]
+    with pytest.raises(BciError, match=f"line {late + 2} "):
+        read(["time,C3,C4", *lines(rows)])
 
 
 @pytest.mark.parametrize("axes", [0, 3])
