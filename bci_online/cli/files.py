@@ -162,6 +162,7 @@ def inspect(
     overrides: Overrides = None,
 ) -> None:
     """Show a recording's channels, rate, units and markers."""
+    from bci_online.frontend.names import listed
     from bci_online.offline.files import read_all
     from bci_online.offline.inspection import inspect_recording
 
@@ -182,6 +183,10 @@ def inspect(
     print_table(rows, header=("", "channel", "type", "unit", "taken for", "because"))
     print()
     print_table(found.marker_counts.items() or [("none", "")], header=("marker", "count"))
+    if found.cue_columns:
+        print()
+        choices = [(name, listed(values, 6)) for name, values in found.cue_columns.items()]
+        print_table(choices, header=("cues.channel can also be", "values"))
 
 
 def init(
