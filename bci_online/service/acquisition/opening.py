@@ -6,8 +6,9 @@ import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.decoding.frontend.frontend import FIRST_FRAME_HOPS
-from bci_online.frontend.columns import identify
+from bci_online.frontend.columns import eeg_columns, identify
 from bci_online.frontend.recording import Layout
+from bci_online.frontend.signatures import copy_warnings
 from bci_online.frontend.stamps import STUDY_S, SampleClock, look_odd, study
 
 #: No frame comes this early, so none is delayed.
@@ -56,6 +57,8 @@ class Opening:
     def end(self) -> None:
         samples = np.concatenate([chunk[0] for chunk in self.chunks])
         self.layout = identify(self.layout, samples, self._config.source.channels)
+        if not self._config.features.precomputed:
+            self.warnings += copy_warnings(self._name, samples[:, eeg_columns(self.layout)])
         self.is_over, self.problem = True, None
 
     def _stamps(self) -> np.ndarray:
