@@ -78,7 +78,9 @@ def _repeated_trials(kept: Sequence[tuple[Recording, Timeline]]) -> list[str]:
     names, rows = [], []
     for recording, timeline in kept:
         columns = eeg_columns(recording.layout)[:_CHANNELS]
-        for start in np.searchsorted(recording.stamps, [t.cue_t - 1e-4 for t in timeline.trials]):
+        cues = np.array([trial.cue_t - 1e-4 for trial in timeline.trials])
+        # Cues before the signal, or in one gap, would all be given the same samples.
+        for start in np.unique(np.searchsorted(recording.stamps, cues)):
             steps = np.diff(recording.samples[start : start + _SAMPLES + 1, columns], axis=0)
             row = np.zeros((_SAMPLES, _CHANNELS))
             with np.errstate(all="ignore"):

@@ -58,3 +58,8 @@ def test_biosemis_sockets_are_named_where_positions_matter():
     cap = replace(ONE, layout=Layout.eeg(tuple(f"B{i}" for i in range(1, 17)), 250))
     assert warnings(cap) == []
     assert "unknown position" in warnings(cap, features={"kind": "spectra"})[0]
+
+
+def test_cues_on_another_clock_are_named_and_repeat_nothing():
+    (warning,) = warnings(replace(ONE, stamps=ONE.stamps + 1.5e9))
+    assert "one clock" in warning
