@@ -21,6 +21,7 @@ from bci_online.decoding.online.trials import (
     too_few_trials,
 )
 from bci_online.frontend.frame import Frame
+from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
 
 _LEAST_SELECTIONS = 4
@@ -61,7 +62,20 @@ class FlashTimeline(Timeline):
         self._always = config.classes.index(config.cues.target) if config.cues.target else None
         self._pause_s = max(_SHORTEST_PAUSE_S, 3 * config.schedule.flash_interval_s)
         self._targets: list[tuple[float, int]] = []
+        #: The button that each marker announces as the target.
+        self._announced = {
+            marker_key(text): config.classes.index(name)
+            for name, texts in config.cues.targets.items()
+            for text in texts
+        }
         super().__init__(config, markers)
+
+    def add(self, marker: Marker) -> None:
+        """A marker that is both a flash and the notice of a target counts as both."""
+        key = marker_key(marker.text)
+        if key in self._announced and self._meanings[key] >= 0:
+            insort(self._targets, (marker.t, self._announced[key]))
+        super().add(marker)
 
     def selection_at(self, t: float) -> Selection | None:
         """The last selection that had begun by `t`, with or without a label."""

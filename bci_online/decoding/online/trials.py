@@ -62,8 +62,17 @@ def marker_meanings(config: Config) -> dict[str, int]:
         {marker_key(name): i for i, name in enumerate(cues.classes)},
         dict[str, str](),
     )
+    flashes = {marker_key(text) for markers in cues.classes.values() for text in markers}
+    announcers: dict[str, str] = {}
     for owner, meaning, markers in listed:
         for key in map(marker_key, markers):
+            if meaning <= FIRST_TARGET and key in flashes:
+                # A flash may name its target too. It means the flash, and its timeline adds that.
+                if announcers.setdefault(key, owner) != owner:
+                    raise BciError(
+                        f"The marker {key!r} is listed for both {announcers[key]} and {owner}."
+                    )
+                continue
             if owners.setdefault(key, owner) != owner:
                 raise BciError(f"The marker {key!r} is listed for both {owners[key]} and {owner}.")
             meanings[key] = meaning

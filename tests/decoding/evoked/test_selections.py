@@ -90,3 +90,9 @@ def test_forgetting_keeps_memory_flat():
 def test_settings_that_cannot_work_are_refused(sections, words):
     with pytest.raises(ValidationError, match=words):
         Config.model_validate({"features": {"kind": "evoked"}, "cues": CUES} | sections)
+
+
+def test_a_marker_may_name_both_its_button_and_the_target():
+    both = config(classes={"a": ["p", "r"], "b": ["q", "s"]}, targets={"a": ["p", "q"], "b": "r"})
+    found = summary(FlashTimeline(both, markers("pqqp.rssr.ss")))
+    assert found == [("abba", 0, True), ("abba", 1, True), ("bb", UNLABELLED, False)]
