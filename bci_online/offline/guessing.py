@@ -59,7 +59,13 @@ def guess(markers: Sequence[Marker], kind: str | None) -> Guess:
     guessed = {text for texts in classes.values() for text in texts}
     is_sure = len(guessed & counts.keys()) > 1 and "Guessed" in remark
     flashes = _flashes([c for c in cues if not is_sure or c.text in guessed], kind == "evoked")
-    if flashes and kind in (None, "evoked"):
+    stimuli = len({text for _, text in flashes})
+    if stimuli > limits.CLASSES:
+        remark = (
+            f"These {stimuli} markers come quickly, as a speller's stimuli do, but an evoked "
+            f"config takes at most {limits.CLASSES}. Put your own markers here."
+        )
+    elif flashes and kind in (None, "evoked"):
         settings, remark = _evoked(flashes, cues)
         settings["cues"]["end"] = end
         return Guess(settings, remark, counts)
@@ -94,7 +100,7 @@ def _flashes(cues: list[Marker], is_known: bool) -> list[Marker]:
     frequent = {text for text, count in counts.items() if count >= _LEAST_FLASHES}
     frequent -= {text for text in counts if _announced(text, frequent) and _is_rare(text, counts)}
     flashes = [cue for cue in cues if cue.text in frequent]
-    if not 2 <= len(frequent) <= limits.CLASSES:
+    if len(frequent) < 2:
         return []
     steps_s = sorted(b.t - a.t for a, b in pairwise(flashes))
     is_quick = 0 < steps_s[math.ceil(0.75 * len(steps_s))] < _SLOWEST_FLASH_S

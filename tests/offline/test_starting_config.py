@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bci_online import limits
 from bci_online.config import Config
 from bci_online.decoding.training.fit import fit_model
 from bci_online.errors import BciError
@@ -139,3 +140,9 @@ def test_it_prints_utf_8_whatever_the_terminal(tmp_path):
     arguments = ("init", path, "--set=source.rate_hz=100", "--set=source.name=Größe")
     done = cli(*arguments, env=ascii_terminal, encoding="utf-8")
     assert tomllib.loads(done.stdout)["source"]["name"] == "Größe"
+
+
+def test_more_stimuli_than_a_config_takes_are_named_as_such():
+    flashes = [Marker(0.2 * i, str(1 + i % (limits.CLASSES + 4))) for i in range(1000)]
+    text = starting_config(LAYOUT, flashes, "amp", "cues")
+    assert f"These {limits.CLASSES + 4} markers come quickly, as a speller's stimuli do" in text
