@@ -1,6 +1,7 @@
 """Streams that we send. liblsl serves each on 0.0.0.0, whatever the scope."""
 
 import time
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -60,7 +61,7 @@ class _Outlet:
 class SignalOutlet(_Outlet):
     """A stream of numbers, with its channels' labels, types and units.
 
-    `source_id` defaults to "bci-online/<name>"; "" sends none.
+    `source_id` defaults to "bci-online/<name>"; "" sends none. `desc` adds to its description.
     """
 
     def __init__(
@@ -70,11 +71,14 @@ class SignalOutlet(_Outlet):
         dtype: DTypeLike = "float32",
         source_id: str | None = None,
         type: str = "EEG",
+        desc: Mapping[str, str] | None = None,
     ) -> None:
         kind = np.dtype(dtype).name
         if kind not in _FORMATS:
             raise BciError(f"LSL cannot carry {kind}. Use one of: {', '.join(_FORMATS)}.")
         info = _describe(name, type, len(layout.labels), layout.rate_hz, _FORMATS[kind], source_id)
+        for field, text in (desc or {}).items():
+            info.desc().append_child_value(field, text)
         channels = info.desc().append_child("channels")
         for texts in zip(layout.labels, layout.types, layout.units, strict=True):
             channel = channels.append_child("channel")
