@@ -45,6 +45,10 @@ class Board:
         self.marker_column: int = described["marker_channel"]
         #: The name of each EEG channel, by its column.
         self.channels = _name_channels(described, settings.channels, origin)
+        #: The board that the signal comes from, which for a played file is the one that made it.
+        self.origin = origin
+        #: Whether those names are BrainFlow's, which are the same whatever is wired to each pin.
+        self.has_default_names = not settings.channels
         #: BrainFlow gives microvolts, but passes on the volts of ANT Neuro's library.
         self.to_microvolts = 1e6 if origin.startswith("ant-neuro") else 1.0
         self._parameters = brainflow.BrainFlowInputParams()

@@ -100,7 +100,11 @@ class Bridge:
 
     def _open_outlets(self) -> tuple[SignalOutlet, MarkerOutlet]:
         markers = self._stack.enter_context(MarkerOutlet(self._marker_name))
-        signal = self._stack.enter_context(SignalOutlet(self._name, self._layout))
+        desc = {
+            "board": self._board.origin,
+            "channel_names": "default" if self._board.has_default_names else "given",
+        }
+        signal = self._stack.enter_context(SignalOutlet(self._name, self._layout, desc=desc))
         # A file waits, so that a daemon gets all of it.
         if self._board.name == "playback-file" and self._await(signal, _LISTENER_WAIT_S):
             self._await(markers, _CUE_LISTENER_WAIT_S)
@@ -128,6 +132,8 @@ class Bridge:
                 self._push(stamped, signal, markers)
                 if not report_at:
                     channels, report_at = ", ".join(self._layout.labels), now
+                    if board.has_default_names:
+                        channels += " (BrainFlow's names: if yours differ, set board.channels)"
                     self._tell_once(
                         f"Sending {board.name} as {self._name!r}, at {rate_hz:g} Hz: {channels}. "
                         f"Its markers go to {self._marker_name!r}."

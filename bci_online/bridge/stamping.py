@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_online.bridge.counter import PacketCounter
+from bci_online.bridge.counter import CounterCheck, PacketCounter
 
 #: How long the first samples are held, to learn the counter and the least lag.
 _LEARNING_S = 0.6
@@ -38,6 +38,7 @@ class Stamper:
         self._nominal_s = self._period_s = 1 / rate_hz
         self._column = counter_column
         self._counter: PacketCounter | None = None
+        self._check = CounterCheck(self._nominal_s)
         self._first: list[tuple[np.ndarray, float]] = []
         #: Rows that are held, and the periods from the row before to each.
         self._held: list[tuple[np.ndarray, np.ndarray]] = []
@@ -49,7 +50,7 @@ class Stamper:
         if self._counter is None:
             return self._learn(rows, now)
         if len(rows):
-            self._hold(rows, 1 + self._counter.lost_before(rows[:, self._column]), now)
+            self._hold(rows, self._counter.lost_before(rows[:, self._column]), now)
         if not self._held:
             return None
         if self._held_lag_s > _LATE_S:
@@ -67,21 +68,33 @@ class Stamper:
             return None
         rows = np.concatenate([chunk for chunk, _ in self._first])
         self._counter = PacketCounter(rows[:, self._column])
-        # A counter may start anywhere, and jump as its board settles. So may a lag.
         lost = self._counter.lost_before(rows[:, self._column])
-        periods = 1 + np.where(lost * self._period_s < _LATE_S, lost, 0)
         ends = np.cumsum([len(chunk) for chunk, _ in self._first]) - 1
+        # A counter may start anywhere, and jump once as its board settles. So may a lag.
+        if lost.max() * self._period_s >= _LATE_S:
+            lost[lost.argmax()] = 0
+        for (_, at), claims in zip(self._first, np.split(lost, ends[:-1] + 1), strict=True):
+            self._check.note(len(claims), claims.sum(), at)
+        self._check.judge(now)
+        is_believed = (lost * self._period_s < _LATE_S) & self._check.agrees
+        periods = 1 + np.where(is_believed, lost, 0)
         origins = [at for _, at in self._first] - np.cumsum(periods)[ends] * self._period_s
         self.last_t = max(self.last_t, float(origins.min()))
         self._held, self._review_at = [(rows, periods)], now + _REVIEW_S
         return self._release()
 
-    def _hold(self, rows: np.ndarray, periods: np.ndarray, now: float) -> None:
+    def _hold(self, rows: np.ndarray, lost: np.ndarray, now: float) -> None:
+        """`lost` is how many samples the counter claims to be missing before each row."""
+
         def lag_s(more_periods: float) -> float:
             return now - self.last_t - (self._held_periods + more_periods) * self._period_s
 
-        if lag_s(periods.sum()) < -_LATE_S < lag_s(len(rows)):
-            periods = np.minimum(periods, 2)  # There was no time to lose so many: it has restarted.
+        self._check.note(len(rows), lost.sum(), now)
+        # No loss is longer than the time that is missing. A file that plays fast misses none.
+        missing_s = lag_s(len(rows))
+        room_s = missing_s + _LEAST_LOSS_S if missing_s > -_LATE_S else _LATE_S
+        is_believed = self._check.agrees and lost.sum() * self._period_s <= room_s
+        periods = 1 + lost if is_believed else np.ones(len(rows))
         if (newest_s := lag_s(periods.sum())) < self._held_lag_s - _LEAST_LOSS_S / 4:
             self._release_at = now + _CATCH_UP_S
         self._held.append((rows, periods))

@@ -2,6 +2,7 @@
 
 import subprocess
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -53,12 +54,22 @@ def test_the_synthetic_board_is_a_clean_stream():
         reader = Reader(name)
         layout, (samples, stamps) = read_layout(reader.inlet, 20), reader.first(200)
         assert stamps[-1] < lsl().local_clock() + 0.1
+    assert ElementTree.fromstring(layout.source_xml).findtext("desc/channel_names") == "given"
     assert (layout.rate_hz, layout.labels) == (250, ("C3", "Ü 4"))
     assert (layout.types, layout.units) == (("EEG",) * 2, ("microvolts",) * 2)
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 250, rel=0.031)
     # Its n-th channel is a sine of 5n Hz.
     spectra = np.abs(np.fft.rfft(samples - samples.mean(axis=0), axis=0))
     assert (spectra.argmax(axis=0) * 250 / 200).tolist() == [5, 15]
+
+
+def test_the_stream_says_when_its_names_are_brainflows():
+    name, told = unique("EEG"), []
+    with Bridge(make_config(source={"name": name}, board={"name": "synthetic"}), told.append):
+        layout = read_layout(Reader(name).inlet, 20)
+        wait_for(lambda: "BrainFlow's names" in "".join(told))
+    desc = ElementTree.fromstring(layout.source_xml).find("desc")
+    assert (desc.findtext("board"), desc.findtext("channel_names")) == ("synthetic", "default")
 
 
 def test_a_board_that_is_faster_than_its_stated_rate_is_named():

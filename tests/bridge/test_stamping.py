@@ -82,3 +82,50 @@ def test_stamps_follow_the_boards_own_rate(true_hz):
     assert stamper.lost_samples == 0
     assert errors_s.max() < 0.05 and errors_s[len(errors_s) // 2 :].max() < 0.01
     np.testing.assert_allclose(np.diff(stamps)[len(stamps) // 2 :], 1 / true_hz, rtol=0.003)
+
+
+def ganglion_on_firmware_2(n):
+    """Each cycle is one sample numbered 0, and then pairs from 101 to 200."""
+    place = n % 201
+    return np.where(place == 0, 0, 101 + (place - 1) // 2)
+
+
+#: Counters that jump although nothing is lost. An Athena's number is packet << 8 | block.
+JUMPING = {
+    "ganglion": ganglion_on_firmware_2,
+    "ganglion, joined late": lambda n: ganglion_on_firmware_2(n + 30),
+    "athena": lambda n: (n // 28 % 65_536) << 8 | n // 4 % 7,
+    "athena, with running blocks": lambda n: (n // 20 % 256) << 8 | n // 4 % 256,
+    "athena, with other sensors' packets": lambda n: (n // 4 + n // 16) << 8,
+}
+
+
+@pytest.mark.parametrize("board", JUMPING)
+@pytest.mark.parametrize("burst", [4, 28, 120])
+def test_a_counter_that_the_arrivals_belie_leaves_no_gap(board, burst):
+    numbers, stamps, stamper = run(JUMPING[board], burst=burst, stalled=(8, 10))
+    assert stamper.lost_samples == 0
+    assert np.abs(stamps - START - numbers / RATE_HZ).max() < 0.02
+
+
+@pytest.mark.parametrize("board", JUMPING)
+def test_an_outage_is_a_gap_whatever_the_counter_does(board):
+    numbers, stamps, _ = run(JUMPING[board], lost=range(2000, 2600))
+    np.testing.assert_allclose(periods(stamps), np.diff(numbers), rtol=0.01)
+
+
+def test_a_ganglion_on_firmware_2_still_shows_its_lost_packets():
+    lost = [2021, 2022, 3016, 3017]  # The second pair would have followed the sample numbered 0.
+    numbers, stamps, _ = run(ganglion_on_firmware_2, lost=lost, burst=4)
+    np.testing.assert_array_equal(periods(stamps), np.diff(numbers))
+
+
+def test_a_counter_that_wraps_early_is_learned_in_two_cycles():
+    numbers, stamps, _ = run(lambda n: n % 250)
+    assert set(periods(stamps)[numbers[1:] > 300]) == {1}
+
+
+def test_a_link_that_loses_many_packets_keeps_its_counter():
+    lost = np.flatnonzero(np.random.default_rng(0).random(4900) < 0.05)
+    numbers, stamps, _ = run(COUNTERS["cyton"][0], lost=lost, burst=12)
+    assert (periods(stamps) != np.diff(numbers)).sum() <= 1
