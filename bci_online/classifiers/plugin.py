@@ -15,9 +15,12 @@ from bci_online.classifiers.base.protocol import Hints
 from bci_online.classifiers.base.refitting import Refitting
 from bci_online.errors import PluginError
 from bci_online.plugins import ARCHIVE, CLASSIFIERS, Plugin
+from bci_online.plugins.archive import changed_versions
 
 #: Trees and neighbours give probabilities of exactly 0, which no temperature could soften.
 _LEAST_PROBABILITY = 1e-4
+#: A judgement: log probabilities this close differ only by rounding, even in float32.
+_SAME_SCORES = 1e-3
 
 
 @dataclass(eq=False)
@@ -73,8 +76,8 @@ class PluginClassifier(Refitting):
         estimator = self._plugin.build(self.options)
         if not (hasattr(estimator, "fit") and hasattr(estimator, "predict_proba")):
             raise PluginError(
-                f"The plug-in {self.kind!r} needs the methods fit and predict_proba. Some "
-                "classifiers have the second only with an option, such as probability = true."
+                f"The plug-in {self.kind!r} needs the methods fit and predict_proba. To give "
+                "a classifier such as SVC the second, wrap it in CalibratedClassifierCV."
             )
         self.updates = hasattr(estimator, "partial_fit")
 
@@ -101,11 +104,25 @@ class PluginClassifier(Refitting):
         """A model's id goes by the `fingerprint`, which unlike the archive is repeatable."""
         return super().fields() | {"fingerprint": self._fingerprint()}
 
+    def read(self, stored: Reader) -> Self:
+        """Under other versions of its libraries, it must still give the scores that it gave."""
+        super().read(stored)
+        archive = self.model_.archive
+        if changed_versions(archive):
+            expected = stored.raw("fingerprint", "f", None, None)
+            with self._plugin.restoring(archive):
+                rows = self._kept[0][: len(expected)]
+                found = self.scores(rows)
+                is_repeatable = np.array_equal(found, self.scores(rows))
+                if is_repeatable and not np.allclose(found, expected, atol=_SAME_SCORES):
+                    raise ValueError("it no longer gives the probabilities that it gave")
+        return self
+
     def _fingerprint(self) -> np.ndarray:
         try:
             return self.scores(self._kept[0][:8])
         except PluginError:
-            return np.empty(0)
+            return np.empty((0, len(self.classes_)))
 
     def _fit_decimated(self, X: np.ndarray, y: np.ndarray, hints: Hints) -> _Fitted:
         estimator = self._plugin.build(self.options)

@@ -14,6 +14,8 @@ ridge = sklearn.linear_model:RidgeClassifier
 svm = lab_methods:scaled_svm
 fickle = lab_methods:Fickle
 fickle-refit = lab_methods:FickleRefit
+best-two = lab_methods:best_two
+chatty = lab_methods:Chatty
 unimportable = lab_absent:Classifier
 
 [bci_online.features]

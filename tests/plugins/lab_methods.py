@@ -18,6 +18,30 @@ def scaled_svm(C=1.0):
     return make_pipeline(StandardScaler(), CalibratedClassifierCV(SVC(C=C), cv=2))
 
 
+def best_two():
+    from sklearn.feature_selection import SelectKBest
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.pipeline import make_pipeline
+
+    search = GridSearchCV(GaussianNB(), {"var_smoothing": [1e-9]}, scoring="accuracy", cv=2)
+    return make_pipeline(SelectKBest(k=2), search)
+
+
+class Chatty(GaussianNB):
+    """It prints from Python, and through the buffer of the C library."""
+
+    def fit(self, X, y):
+        from sklearn.svm import SVC
+
+        print("Epoch 1")
+        SVC(verbose=True).fit(X, y)
+        return super().fit(X, y)
+
+    def predict_proba(self, X):
+        print("Predicting")
+        return super().predict_proba(X)
+
+
 def tangent_space():
     from pyriemann.estimation import Covariances
     from pyriemann.tangentspace import TangentSpace
@@ -41,6 +65,10 @@ class Fickle(GaussianNB):
         fail_in("fit")
         if fault() == "unstorable":
             self.helper_ = os.getcwd
+        if fault() == "native":  # Like an ONNX session, this is a class of pybind11.
+            from contourpy import contour_generator
+
+            self.helper_ = contour_generator(z=np.eye(2))
         return super().fit(X, y)
 
     def partial_fit(self, X, y):
@@ -57,7 +85,9 @@ class Fickle(GaussianNB):
         if fault() == "exit":
             sys.exit(1)
         p = super().predict_proba(X)
-        return {"nan": p * np.nan, "scores": p + 2, "shape": p[:, 0]}.get(fault(), p)
+        return {"nan": p * np.nan, "scores": p + 2, "shape": p[:, 0], "other": p[:, ::-1]}.get(
+            fault(), p
+        )
 
 
 class FickleRefit(Fickle):

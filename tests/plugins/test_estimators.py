@@ -2,13 +2,19 @@
 
 import functools
 import io
+import json
+import subprocess
 import sys
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import sklearn
+import skops.io
+from sklearn.datasets import fetch_openml
 from sklearn.linear_model import LogisticRegression
 
 from bci_online import BciError
@@ -21,6 +27,7 @@ from bci_online.decoding.paradigms import open_timeline
 from bci_online.decoding.training.fit import fit_model
 from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault
+from bci_online.io.checkpoints import Checkpoints
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
@@ -127,10 +134,11 @@ def test_live_features_are_those_of_training(fault):
         ("unimportable", {}, "", "'unimportable' could not be imported .*lab_absent"),
         ("logistic", {"c": 1}, "", "'logistic' could not take its options .*'c'"),
         ("logistic", {"C": -1}, "", "'logistic' could not fit .*'C'"),
-        ("ridge", {}, "", "needs the methods fit and predict_proba"),
+        ("ridge", {}, "", "needs the methods fit and predict_proba.*CalibratedClassifierCV"),
         ("fickle", {}, "fit", r"'fickle' could not fit \(RuntimeError: broken fit\)"),
         ("fickle", {}, "nan", "'fickle' could not predict .*from 0 to 1"),
         ("fickle", {}, "unstorable", "could not be restored .*getcwd"),
+        ("fickle", {}, "native", "could not be stored .*a native SerialContourGenerator"),
     ],
 )
 def test_a_classifier_that_cannot_be_fitted_is_named(fault, kind, options, failing, words):
@@ -234,3 +242,54 @@ def test_a_kind_is_never_taken_for_an_import_path(fault, site):
     with pytest.raises(BciError, match="There is no classifier kind"):
         decode_model(encode_model(replace(model, kind=model.classifier.kind)))
     assert "lab_stranger" not in sys.modules
+
+
+def test_an_estimator_may_hold_scikit_learns_scoring_functions_but_no_others(fault):
+    fitted = registry.plugin("best-two", {}).fit(*table())
+    assert state.restore(state.dump(fitted)).score(*table()) > 0.7
+    with pytest.raises(BciError, match=r"fetch_openml.*no part of an estimator"):
+        fitted.model_.plugin.loads(skops.io.dumps(fetch_openml))
+
+
+CHATTY = """
+import json
+from bci_online.classifiers import registry
+print("[", end="")
+fitted = registry.plugin("chatty", {}).fit([[0.0], [0.1], [1.0], [1.1]], [0, 0, 1, 1])
+print(json.dumps(fitted.predict([[1.0]]).tolist()), "]")
+"""
+
+
+def test_what_a_plug_in_prints_goes_to_the_standard_error(fault):
+    done = subprocess.run([sys.executable, "-c", CHATTY], capture_output=True, text=True)
+    assert json.loads(done.stdout) == [[1]]
+    assert all(words in done.stderr for words in ("Epoch 1", "optimization finished", "Predicting"))
+
+
+def test_a_model_that_another_version_changes_is_refused_and_never_skipped(
+    fault, monkeypatch, tmp_path
+):
+    checkpoints, before = Checkpoints(tmp_path, 10), sklearn.__version__
+    model = decode_model(stored(*FICKLE))
+    checkpoints.save(model)
+    monkeypatch.setattr(sklearn, "__version__", "99.0")
+    assert checkpoints.resume().model.id == model.id
+    for failing in ("predict", "other"):
+        fault(failing)
+        with pytest.raises(BciError, match=rf"Cannot resume.*{before} \(now 99.0\).*=={before}"):
+            checkpoints.resume()
+
+
+def test_an_archive_without_our_note_of_versions_still_names_scikit_learns(fault, monkeypatch):
+    fitted, before = registry.plugin("logistic", {}).fit(*table()).model_, sklearn.__version__
+    moved = naming(skops.io.dumps(fitted.estimator), "sklearn.gone", "LogisticRegression")
+    monkeypatch.setattr(sklearn, "__version__", "99.0")
+    with pytest.raises(BciError, match=f"stored with scikit-learn {before} "):
+        fitted.plugin.loads(moved)
+
+
+def test_the_manual_warns_of_the_trees_that_we_trust_and_skops_does_not(fault):
+    archive = registry.plugin("forest", {"n_estimators": 1}).fit(*table()).model_.archive
+    manual = (Path(__file__).parents[2] / "docs" / "security.md").read_text(encoding="utf-8")
+    assert b"sklearn.tree._tree" in zipfile.ZipFile(io.BytesIO(archive)).read("schema.json")
+    assert "`sklearn.tree._tree.Tree`" in manual

@@ -1,16 +1,15 @@
 """A lab's own estimators: found through entry points, kept from doing harm, and stored by skops."""
 
 import inspect
-import io
-import json
 import sys
-import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bci_online.errors import PluginError, missing_extra, suggestion
+from bci_online.plugins import archive
+from bci_online.plugins.output import output_diverted
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -19,6 +18,13 @@ if TYPE_CHECKING:
 CLASSIFIERS, FEATURES = "bci_online.classifiers", "bci_online.features"
 #: The name of the array that holds an estimator. Its bytes differ from one dump to the next.
 ARCHIVE = "skops"
+#: Where the functions live that scikit-learn's estimators hold, such as SelectKBest's f_classif or
+#: a search's scorer. They only compute, unlike those that fetch or write data sets.
+_FUNCTION_MODULES = ("sklearn.feature_selection.", "sklearn.metrics.")
+
+
+class VersionMismatch(PluginError):
+    """A stored estimator is intact, but does not work with the libraries that are installed."""
 
 
 def require(group: str, kind: str, built_in: "Iterable[str]") -> None:
@@ -61,30 +67,45 @@ class Plugin:
 
     def dumps(self, fitted: Any) -> bytes:
         with _blaming(self.kind, "be stored"):
-            return _skops().dumps(fitted)
+            archive.refuse_native_objects(fitted)
+            return archive.with_versions(_skops().dumps(fitted))
 
     def loads(self, data: bytes) -> Any:
         """Only from modules that are already imported, and only what estimators are made of."""
         skops = _skops()
-        with _blaming(self.kind, "be restored"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                modules = set(_modules(json.loads(archive.read("schema.json"))))
-            if absent := modules - sys.modules.keys():
+        with self.restoring(data):
+            if absent := archive.named_modules(data) - sys.modules.keys():
                 raise ValueError(f"it needs {min(absent)[:80]!r}, which it does not import")
             trusted = skops.get_untrusted_types(data=data)
             if foreign := [name for name in trusted if not self._trusts(name)]:
                 raise ValueError(f"it holds {foreign[0][:80]!r}, which is no part of an estimator")
             return skops.loads(data, trusted=trusted)
 
+    @contextmanager
+    def restoring(self, data: bytes) -> Iterator[None]:
+        """As `doing`, but a failure is blamed on any library that has changed since `dumps`."""
+        try:
+            with _blaming(self.kind, "be restored"):
+                yield
+        except PluginError as error:
+            changed = archive.changed_versions(data)
+            if not changed:
+                raise
+            found = ", ".join(f"{name} {old} (now {new})" for name, (old, new) in changed.items())
+            wanted = " ".join(f"{name}=={old}" for name, (old, _) in changed.items())
+            raise VersionMismatch(
+                f"{error} It was stored with {found}. Install {wanted}, or train a new model."
+            ) from error
+
     def _trusts(self, name: str) -> bool:
-        """The plug-in's own code, scikit-learn's classes, and any estimator."""
+        """The plug-in's own code, scikit-learn's classes and scores, and any estimator."""
         module, _, attribute = name.rpartition(".")
         found = vars(sys.modules[module]).get(attribute)
         if getattr(found, "__module__", None) != module:
             return False  # Such as `os.system`, under a name that the plug-in has imported it by.
         package, is_class = module.partition(".")[0], isinstance(found, type)
         if package == "sklearn":
-            return is_class
+            return is_class or module.startswith(_FUNCTION_MODULES)
         own = package == self.factory.__module__.partition(".")[0]
         return own or (is_class and hasattr(found, "get_params"))
 
@@ -103,20 +124,11 @@ def _skops() -> Any:
     return skops.io
 
 
-def _modules(node: Any) -> Iterator[str]:
-    """Every module that a skops schema names."""
-    if isinstance(node, dict):
-        yield from (node[k] for k in ("__module__", "module_path") if isinstance(node.get(k), str))
-        node = list(node.values())
-    if isinstance(node, list):
-        for child in node:
-            yield from _modules(child)
-
-
 @contextmanager
 def _blaming(kind: str, what: str) -> Iterator[None]:
     try:
-        yield
+        with output_diverted:
+            yield
     except PluginError:
         raise
     except (Exception, SystemExit) as error:
