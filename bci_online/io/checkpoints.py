@@ -10,6 +10,7 @@ from bci_online.dsp.recentring import SESSION_BREAK_S
 from bci_online.errors import BciError
 from bci_online.io.atomic import remove_leftovers, write_atomically
 from bci_online.io.model_file import encode_model, load_model
+from bci_online.plugins import VersionMismatch
 
 _NAME = re.compile(r"(\d+)-([0-9a-f]+)\.npz")
 #: Of the current model, an older copy is kept in case the newest is damaged later.
@@ -51,6 +52,11 @@ class Checkpoints:
             try:
                 loaded = load_model(path)
             except BciError as error:
+                if isinstance(error, VersionMismatch) and not child:
+                    # It is intact. Going on would put an older model, or none, in its place.
+                    raise BciError(
+                        f"Cannot resume {path}. {error} To start without it, move that folder away."
+                    ) from None
                 found.warnings.append(f"A checkpoint was skipped. {error}")
                 continue
             if loaded.centre and time.time() - path.stat().st_mtime > SESSION_BREAK_S:
