@@ -1,6 +1,8 @@
 """The folder and the config that `bci-online start` keeps for each user."""
 
 import re
+import shutil
+import sys
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,12 +18,41 @@ from bci_online.io.config_file import apply_override, check_config, toml_key, to
 
 CONFIG_NAME = "bci.toml"
 _LONGEST_BYTES = 120
+#: The Store installs Python in a folder of WindowsApps whose name starts with this.
+_STORE_PACKAGE = "PythonSoftwareFoundation.Python."
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\w")
 _HEADING = "# `bci-online start` reads this each day. docs/configuration.md has every other key.\n"
 
 
 def users_folder() -> Path:
-    return user_data_path("bci-online", appauthor=False) / "users"
+    """Where users' folders are kept, unless `--folder` says otherwise.
+
+    Windows redirects what the Microsoft Store's Python writes under %LOCALAPPDATA% into a folder
+    that it deletes along with that Python. So with it, they are kept in the home folder, where any
+    other Python then finds them too. What it has already written is copied there.
+    """
+    usual = user_data_path("bci-online", appauthor=False) / "users"
+    is_from_store = _STORE_PACKAGE in sys.base_prefix
+    if not (is_from_store or sys.platform == "win32"):
+        return usual
+    lasting = Path.home() / "bci-online-users"
+    if is_from_store and usual.is_dir() and not lasting.exists():
+        _copy_whole(usual, lasting)
+    return lasting if is_from_store or lasting.is_dir() else usual
+
+
+def _copy_whole(source: Path, target: Path) -> None:
+    """`target` appears only once it has everything, so a copy that was cut short is done again."""
+    partial = target.with_name(f"{target.name}.partial")
+    try:
+        make_private_folder(partial)
+        shutil.copytree(source, partial, dirs_exist_ok=True)
+        partial.rename(target)
+    except OSError as error:
+        raise BciError(
+            f"Windows deletes {source} if this Python is uninstalled, and it cannot be copied to "
+            f"{target} ({str(error)[:200]}). Make room there, or choose a --folder."
+        ) from None
 
 
 def known_users(parent: Path) -> list[str]:
