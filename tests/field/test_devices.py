@@ -99,3 +99,10 @@ def test_bursts_of_a_second_in_milliseconds_with_no_declared_rate(daemon):
 def test_stamps_that_keep_no_time_are_blamed(daemon):
     with sending(daemon, 250, 5, lambda t: 3 * t):
         daemon.wait_status(lambda status: "stamps go at another rate" in status["reason"])
+
+
+def test_samples_that_come_twice_are_named(daemon):
+    amplifier, origin = outlet(daemon.name, 4, 250), lsl().local_clock() + 20
+    stamps = np.repeat(origin + np.arange(500) / 250, 2)
+    amplifier.push_chunk(RNG.normal(0, 10, (500, 4)).repeat(2, axis=0), stamps.tolist())
+    daemon.wait_status(lambda status: "repeats each sample" in "".join(status["warnings"]))
