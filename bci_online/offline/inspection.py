@@ -36,7 +36,7 @@ class Inspection:
     gap_count: int
     marker_counts: dict[str, int]
     warnings: tuple[str, ...]
-    #: What cues.channel can name besides the channels, each with its first distinct values.
+    #: What cues.channel can name besides the channels, each with some of its values.
     cue_columns: dict[str, tuple[str, ...]]
 
 

@@ -5,6 +5,7 @@ not used, since it gives no channel names, no gains, and only one of the states.
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -98,8 +99,8 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
             "are plain numbers, so its unit is unknown."
         )
     changed_at, vectors = _state_changes(file)
-    states = {name: state.values(vectors) for name, state in file.states.items()}
-    cue_state = _cue_state(path, states, labels, options.trigger)
+    choices = _states_in_use(file, vectors)
+    cue_state = _cue_state(path, list(file.states), choices, labels, options.trigger)
     types = ["EEG"] * len(labels)
     if cue_state:
         is_mnes = options.trigger and find_column([_MNE_TRIGGER], options.trigger) == 0
@@ -108,8 +109,8 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
         units.append("")
     read = partial(_read, file, offsets, gains, file.states.get(cue_state or ""))
     markers = []
-    if cue_state == _IS_ATTENDED and _STIMULUS in states:
-        markers = _attention_markers(states, changed_at / rate_hz, options)
+    if cue_state == _IS_ATTENDED and _STIMULUS in file.states:
+        markers = _attention_markers(file, vectors, changed_at / rate_hz, options)
     return Recording(
         path.name,
         Layout(rate_hz, tuple(labels), tuple(types), tuple(units)),
@@ -117,7 +118,7 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
         np.arange(file.sample_count) / rate_hz,
         tuple(markers),
         tuple(warnings),
-        cue_columns={name: some_values(values) for name, values in states.items() if values.any()},
+        cue_columns=choices,
     )
 
 
@@ -199,12 +200,18 @@ def _state_changes(file: _File) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(numbers), np.concatenate(vectors)
 
 
+def _states_in_use(file: _File, vectors: np.ndarray) -> dict[str, tuple[str, ...]]:
+    """Each state that is not always 0, with its lowest values."""
+    distinct = ((name, np.unique(state.values(vectors))) for name, state in file.states.items())
+    return {name: some_values(values) for name, values in distinct if values.any()}
+
+
 def _cue_state(
-    path: Path, states: dict[str, np.ndarray], labels: list[str], chosen: str | None
+    path: Path, states: list[str], in_use: Collection[str], labels: list[str], chosen: str | None
 ) -> str | None:
     """The state that cues.channel names; or else the usual one for the file's task."""
     usual = [name for name in (_STIMULUS, _CURSOR_TARGET) if name in states]
-    default = max(usual, key=lambda name: bool(states[name].any()), default=None)
+    default = max(usual, key=lambda name: name in in_use, default=None)
     if not chosen or find_column([*labels, _MNE_TRIGGER], chosen) is not None:
         return default
     for name in states:
@@ -212,15 +219,16 @@ def _cue_state(
             return name
     raise NoSuchColumn(
         f"{path} has no state or channel {chosen!r}. Set cues.channel to one of its states: "
-        f"{listed(list(states), 40)}."
+        f"{listed(states, 40)}."
     )
 
 
 def _attention_markers(
-    states: dict[str, np.ndarray], times: np.ndarray, options: ReadOptions
+    file: _File, vectors: np.ndarray, times: np.ndarray, options: ReadOptions
 ) -> list[Marker]:
     """StimulusType at each stimulus. Its 0 is a marker only if the config gives it a meaning."""
-    codes, is_attended = states[_STIMULUS], states[_IS_ATTENDED]
+    codes = file.states[_STIMULUS].values(vectors)
+    is_attended = file.states[_IS_ATTENDED].values(vectors)
     onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
     markers = [Marker(float(times[i]), str(is_attended[i])) for i in onsets]
     return [marker for marker in markers if marker.text != "0" or "0" in options.cues]

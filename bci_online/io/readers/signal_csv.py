@@ -127,6 +127,8 @@ def _without_copies(path: Path, columns: list[Column]) -> tuple[list[Column], li
     if time is None or not signals:
         return columns, []
     clock = np.unique(time.values, return_inverse=True)[1] if time.is_text else time.values
+    if (np.diff(clock) > 0).all():  # This spares a sound file a copy of all its samples.
+        return columns, []
     originals = original_rows(np.column_stack(signals), clock)
     shortened = []
     for column in columns:
