@@ -74,9 +74,18 @@ def marker_meanings(config: Config) -> dict[str, Meaning]:
         *((f"the target {n!r}", Meaning("target", numbers[n]), m) for n, m in cues.targets.items()),
     ]
     meanings = {marker_key(name): Meaning("class", numbers[name]) for name in cues.classes}
+    flashes = {marker_key(text) for markers in cues.classes.values() for text in markers}
     owners: dict[str, str] = {}
+    announcers: dict[str, str] = {}
     for owner, meaning, markers in listed:
         for key in map(marker_key, markers):
+            if meaning.role == "target" and key in flashes:
+                # A flash may name its target too. It means the flash, and its timeline adds that.
+                if announcers.setdefault(key, owner) != owner:
+                    raise BciError(
+                        f"The marker {key!r} is listed for both {announcers[key]} and {owner}."
+                    )
+                continue
             if owners.setdefault(key, owner) != owner:
                 raise BciError(f"The marker {key!r} is listed for both {owners[key]} and {owner}.")
             meanings[key] = meaning

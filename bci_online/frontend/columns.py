@@ -62,6 +62,11 @@ def left_out(layout: Layout, used: Sequence[int] = ()) -> dict[str, str]:
     return found
 
 
+def inferred(kind: str) -> str:
+    """The type of a column that we, and not its source, take for `kind`."""
+    return kind + _INFERRED
+
+
 def is_inferred(layout: Layout, column: int) -> bool:
     """Whether only its samples speak against it."""
     return layout.types[column].endswith(_INFERRED)
@@ -87,7 +92,7 @@ def identify(layout: Layout, samples: Samples, chosen: Sequence[str] = ()) -> La
         found = dict.fromkeys(set(candidates) - electrodes, stranger) | found
     for i in found.keys() & set(candidates) - trusted:
         kind, reason = found[i]
-        layout = retyped(layout, i, layout.types[i] if kind == "EEG" else kind + _INFERRED, reason)
+        layout = retyped(layout, i, layout.types[i] if kind == "EEG" else inferred(kind), reason)
     return layout
 
 
@@ -120,6 +125,8 @@ def _judge(label: str, kind: str, unit: str) -> tuple[int, Finding]:
         return _NEVER, Finding("Bad electrode", "the file marks it as bad")
     if kind.endswith(_INFERRED):
         return _NEVER, Finding(kind.removesuffix(_INFERRED), "its samples showed it")
+    if names.numbers_markers(label):  # Its type may well be "Marker".
+        return _NEVER, Finding("Counter", "it numbers the markers")
     objections = []
     if kind.upper() not in _EEG_TYPES:
         typed = names.kind_named(kind)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bci_online.config import Config
+from bci_online.core.paradigm import paradigm_of
 from bci_online.core.timeline import marker_meanings
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Recording
@@ -19,6 +20,7 @@ def read_options(config: Config, labels: Path | None = None) -> ReadOptions:
         table=config.features.precomputed,
         labels=labels,
         cues=frozenset(marker_meanings(config)),
+        flashes=paradigm_of(config).timeline.announces_targets,
         channels=tuple(config.source.channels),
     )
 

@@ -60,3 +60,8 @@ def test_biosemis_sockets_are_named_where_positions_matter():
     plain, spectra = (make_config(features={"kind": kind}) for kind in ("csp", "spectra"))
     assert not any("sockets" in text for text in fit_model([cap], plain).calibration.warnings)
     assert "unknown position" in fit_model([cap], spectra).calibration.warnings[0]
+
+
+def test_cues_on_another_clock_are_named_and_repeat_nothing():
+    (warning,) = warnings(replace(ONE, stamps=ONE.stamps + 1.5e9))
+    assert "one clock" in warning

@@ -23,7 +23,7 @@ def flashes_among(cues: Sequence[Marker], is_named: bool) -> list[Marker]:
     frequent = {text for text, count in counts.items() if count >= _LEAST_FLASHES}
     frequent -= {text for text in counts if _announced(text, frequent) and _is_rare(text, counts)}
     flashes = [cue for cue in cues if cue.text in frequent]
-    if not 2 <= len(frequent) <= limits.CLASSES:
+    if len(frequent) < 2:
         return []
     steps_s = sorted(b.t - a.t for a, b in pairwise(flashes))
     is_quick = 0 < steps_s[math.ceil(0.75 * len(steps_s))] < _SLOWEST_FLASH_S
@@ -36,6 +36,11 @@ def settings_for(
     """The settings for these flashes, by section and key, and a remark on how they were guessed."""
     counts = Counter(text for _, text in flashes)
     buttons = sorted(counts)
+    if len(buttons) > limits.CLASSES:
+        return {"cues": {"classes": {"yes": ["1"], "no": ["2"]}}}, (
+            f"These {len(buttons)} markers come quickly, as a speller's stimuli do, but an evoked "
+            f"config takes at most {limits.CLASSES}. Put your own markers here."
+        )
     chosen: dict[str, Any] = {"classes": {text: [text] for text in buttons}}
     calls = [(text, _announced(text, set(buttons))) for _, text in cues if text not in counts]
     targets = {button: [text] for text, button in calls if button}

@@ -11,6 +11,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from bci_online.config import FRAME_RATE_HZ
+from bci_online.core.paradigm import paradigm_of
 from bci_online.core.timeline import marker_meanings
 from bci_online.dsp.recentring import SESSION_BREAK_S, Centre
 from bci_online.errors import BciError
@@ -73,7 +74,8 @@ class AcquisitionProcess:
         self._lifeline, self._link, self._config = lifeline, link, lifeline.config
         self._name = f"The stream {self._config.source.name!r}"
         self._finder = finder
-        self._cues = CueListener(self._send_marker, marker_meanings(self._config))
+        flashes = paradigm_of(self._config).timeline.announces_targets
+        self._cues = CueListener(self._send_marker, marker_meanings(self._config), flashes)
         self._orders: SimpleQueue[_Order | None] = SimpleQueue()
         self._spec: FrontSpec | None = None
         self._held = False
