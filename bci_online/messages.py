@@ -156,6 +156,8 @@ class CommandState(Part):
     confidence: float
     floor: float
     false_per_minute: float
+    #: The value of `recentring.balance`.
+    balance: bool = False
     forecast: Forecast
 
 

@@ -43,7 +43,12 @@ class FeatureSettings(Section):
     unread_keys: ClassVar[frozenset[str]] = frozenset({"electrodes"})
     #: The keys of other sections that this kind reads, among those that only some kinds read.
     other_keys: ClassVar[frozenset[str]] = frozenset(
-        {"evidence.time_constant_s", "evidence.ignore_below", "evidence.refractory_s"}
+        {
+            "evidence.time_constant_s",
+            "evidence.ignore_below",
+            "evidence.refractory_s",
+            "recentring.balance",
+        }
     )
     #: A config for another kind may hold this kind's keys at their defaults, or at these values.
     idle_values: ClassVar[Mapping[str, Any]] = {}

@@ -83,6 +83,7 @@ class CueSettings(Section):
 class RecentringSettings(Section):
     enabled: bool = True
     time_constant_s: float = Field(default=90.0, ge=10)
+    balance: bool = False
 
 
 class HealthSettings(Section):

@@ -151,7 +151,9 @@ class StatusMonitor:
             recording=self._recorder.name,
             restarts=self.restarts,
             starter=model is not None and model.front.is_starter,
-            commands=CommandState(**vars(config.commands), forecast=forecast),
+            commands=CommandState(
+                **vars(config.commands), balance=config.recentring.balance, forecast=forecast
+            ),
             self_training=decoder.self_training.model_copy(),
             warnings=[*self.warnings, *lacks, *source.warnings, *(p for p in problems if p)],
             **vars(decoder.running.score()),
