@@ -48,6 +48,8 @@ class Command(Message):
     topic = "command"
     command: str
     confidence: float
+    #: The number of the trial that it answers or falls in. Null outside trials.
+    trial: int | None = None
 
 
 class Withheld(Message):
@@ -55,6 +57,7 @@ class Withheld(Message):
 
     topic = "withheld"
     reason: str
+    trial: int | None = None
 
 
 class Cue(Message):
@@ -63,6 +66,7 @@ class Cue(Message):
     topic = "cue"
     label: str = Field(alias="class")
     phase: Literal["start", "end"]
+    trial: int | None = None
 
 
 class Signal(Message):
@@ -214,25 +218,29 @@ class Request(BaseModel):
     marker: Text | None = None
     phase: Literal["start", "end"] | None = None
     t: float | None = None
+    prior: dict[Text, float] | None = None
     trials: int | None = Field(default=None, ge=1)
     until_settled: bool | None = None
     pace: Pace | None = None
     confidence: float | None = Field(default=None, gt=0, lt=1)
     floor: float | None = Field(default=None, ge=0, lt=1)
     false_per_minute: float | None = Field(default=None, ge=0.05, le=15)
+    balance: bool | None = None
 
     @model_validator(mode="after")
     def _arguments_belong_to_the_op(self) -> Self:
         takes = {
-            "cue": {"label", "marker", "phase", "t"},
+            "cue": {"label", "marker", "phase", "t", "prior"},
             "recalibrate": {"trials", "until_settled"},
-            "commands": {"pace", "confidence", "floor", "false_per_minute"},
+            "commands": {"pace", "confidence", "floor", "false_per_minute", "balance"},
         }.get(self.op, set())
         if stray := self.model_fields_set - takes - {"op"}:
             raise ValueError(f"{self.op} takes no {min(stray).replace('label', 'class')!r}")
         named = (self.label is not None) + (self.marker is not None)
         if self.op == "cue" and self.phase != "end" and (named > 1 or not (named or self.phase)):
             raise ValueError('cue takes a "class", a "marker", or a "phase" of "start" or "end"')
+        if self.prior is not None and self.phase == "end":
+            raise ValueError("a prior belongs to the cue that starts its trial")
         return self
 
 

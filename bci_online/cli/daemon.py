@@ -63,6 +63,9 @@ def ctl(
     false_per_minute: Annotated[
         float | None, typer.Option(help="commands: what an idle user may cause.")
     ] = None,
+    balance: Annotated[
+        bool | None, typer.Option(help="commands: take the classes to be equally frequent.")
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Send the daemon one request, and print its reply as JSON."""
@@ -75,6 +78,7 @@ def ctl(
         "pace": pace,
         "confidence": confidence,
         "floor": floor,
+        "balance": balance,
         "false_per_minute": false_per_minute,
     }
     arguments = {name: value for name, value in given.items() if value is not None}

@@ -1,13 +1,20 @@
 """A whole config: the rules that span its sections, and what follows from several of them."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, model_validator
+from pydantic import Field, JsonValue, ModelWrapValidatorHandler, model_validator
 
 from bci_online.config import sections
 from bci_online.config.features import AnyFeatures, all_feature_keys, settings_type
 from bci_online.config.sections import Section
+from bci_online.errors import BciError
 from bci_online.registry import PLUG_IN, feature_kinds
+
+#: The section of each key that can be switched.
+_SWITCHES = dict.fromkeys(sections.CommandSettings.model_fields, "commands") | {
+    "balance": "recentring"
+}
 
 
 class Config(Section):
@@ -49,6 +56,20 @@ class Config(Section):
             for name in self.classes
             if name != self.cues.rest
         }
+
+    def switches(self) -> dict[str, JsonValue]:
+        """The settings that the `commands` op can change while the daemon runs, by their keys."""
+        return {key: getattr(getattr(self, name), key) for key, name in _SWITCHES.items()}
+
+    def switched(self, switches: Mapping[str, JsonValue]) -> Self:
+        """The config with other values for some of its `switches`."""
+        config = self
+        for key, value in switches.items():
+            section = getattr(config, _SWITCHES[key]).model_copy(update={key: value})
+            config = config.model_copy(update={_SWITCHES[key]: section})
+        if config.recentring.balance and "recentring.balance" not in self.features.other_keys:
+            raise BciError(f"Balance has no effect with {self.features.kind!r} features.")
+        return config
 
     def warnings(self) -> list[str]:
         """About `[evidence]` settings that cannot do what they say."""

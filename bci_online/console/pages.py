@@ -39,6 +39,7 @@ class Commands(_Request):
     pace: Pace | None = None
     floor: float | None = None
     false_per_minute: float | None = None
+    balance: bool | None = None
 
 
 class Ask(_Request):

@@ -1,9 +1,11 @@
 """Frames and markers in, decisions out. The daemon and `evaluate` drive this same object."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from bci_online.config import CommandSettings, Config, RecalibrationSettings
+from pydantic import JsonValue
+
+from bci_online.config import Config, RecalibrationSettings
 from bci_online.core.learning.learner import Job, JobResult, Learner
 from bci_online.core.learning.recalibration import Recalibration
 from bci_online.core.model import Model
@@ -69,12 +71,12 @@ class Decoder:
         self._rule.adopt(model)
         self._restart_self_training()
 
-    def set_commands(self, settings: CommandSettings) -> None:
-        """Use these `[commands]` settings from the next frame on."""
-        old_pace = self.config.commands.pace
-        self.config = self.config.model_copy(update={"commands": settings})
-        self._rule.config = self.scorer.config = self.config
-        if settings.pace != old_pace:
+    def switch(self, switches: Mapping[str, JsonValue]) -> None:
+        """Change some of `Config.switches` from the next frame on."""
+        old_pace, self.config = self.config.commands.pace, self.config.switched(switches)
+        self._rule.config = self.config
+        self.scorer.set_config(self.config)
+        if self.config.commands.pace != old_pace:
             self._change_rule()
             self._rule.adopt(self.model)
             self._self_trainer.change_pace()
@@ -85,8 +87,11 @@ class Decoder:
 
     def step(self, frame: Frame, publish: Callable[[Frame, Decision], object]) -> Decision:
         """Decide on a frame, publish the decision, and only then learn."""
+        self.scorer.is_recalibrating = self.recalibration is not None
         p = self.scorer.score(frame, self.active, self.paused)
         decision = self.scorer.complete(frame, self._rule.decide(frame, p, self.paused))
+        if decision.command is not None and decision.trial is None:
+            decision = decision._replace(trial=self.timeline.number_at(frame.t))
         publish(frame, decision)
         self._last_end, self._is_hurrying = frame.end, False
         self._take_examples(until=frame.end - LABEL_WAIT_S)
@@ -151,7 +156,7 @@ class Decoder:
         assert recalibration is not None and self.model is not None
         self._take_examples(until=math.inf)
         if not recalibration.can_finish():
-            need = "There is too little to learn from: cue more trials, or abort."
+            need = "There is too little to learn from: cue a trial of each class, or abort."
             raise too_few_trials(need, recalibration.trials, self.timeline.seen)
         recalibration.config = self.config
         model, outcome, job = recalibration.finish()

@@ -76,10 +76,12 @@ class Model(Part):
         """The probability of each label in n rows, (n, labels)."""
         return self.classifier.posterior(self.scores(features) / self.temperature.value)
 
-    def begin_recalibration(self) -> None:
-        """Let the past count for less, in whatever can `update`."""
-        if self.classifier.updates:
-            self.classifier.begin_recalibration()
+    def for_recalibration(self) -> Self:
+        """A copy to `update`, in which the past counts for less."""
+        model = self.snapshot()
+        if model.classifier.updates:
+            model.classifier.begin_recalibration()
+        return model
 
     def update(self, features: Features, labels: np.ndarray) -> None:
         """Learn from labelled rows, with whatever can do so in place."""

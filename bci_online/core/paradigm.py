@@ -14,7 +14,8 @@ from bci_online.core.model import Model
 from bci_online.core.scorer import Scorer
 from bci_online.core.scores import Figures
 from bci_online.core.timeline import Timeline
-from bci_online.core.windows import WindowModel, WindowScorer
+from bci_online.core.window_model import WindowModel
+from bci_online.core.windows import WindowScorer
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Layout, Marker, Progress, Recording
 from bci_online.frontend.setup import Setup

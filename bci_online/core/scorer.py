@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import JsonValue
 
 from bci_online.classifiers.base.arrays import Reader
 from bci_online.config import Config
@@ -42,6 +43,15 @@ class Decision(NamedTuple):
     control: float | None = None
     #: The scores of single stimuli that this frame completed. Only their own timeline reads them.
     responses: tuple[Any, ...] = ()
+    #: The number of the trial that it answers, or in which its command falls.
+    trial: int | None = None
+
+
+class Overdue(NamedTuple):
+    """A trial that no frame has come to end: its number, and why it gets no answer."""
+
+    trial: int
+    reason: str
 
 
 @dataclass(eq=False)
@@ -132,6 +142,8 @@ class Scorer(ABC):
         self.chance = [1 / len(config.classes)] * len(config.classes)
         #: Whether the rule owes every trial an answer.
         self.owes_answers = False
+        #: Whether the model that it is given learns from the trials' targets.
+        self.is_recalibrating = False
         #: What a plug-in last did wrong.
         self.problem: str | None = None
 
@@ -142,6 +154,17 @@ class Scorer(ABC):
     @abstractmethod
     def adopt(self, model: Model | None) -> None:
         """Get ready for a model that has taken the place of another, or is the first."""
+
+    def set_config(self, config: Config) -> None:
+        """Use settings that the operator has changed, from the next frame on."""
+        self.config = config
+
+    def memory(self) -> JsonValue:
+        """What it carries from one stream to the next, for a replay that begins between them."""
+        return None
+
+    def remember(self, memory: JsonValue) -> None:  # noqa: B027
+        """Go on from a `memory`."""
 
     def refresh(self) -> None:  # noqa: B027
         """Self-training has refitted the model, so whatever was computed with it is out of date."""
@@ -167,5 +190,5 @@ class Scorer(ABC):
         """The stream has ended, and the timeline is about to be cleared."""
 
     @abstractmethod
-    def overdue(self, t: float) -> str | None:
-        """Why a trial that ended before `t` gets no answer, if no frame has come to end it."""
+    def overdue(self, t: float) -> Overdue | None:
+        """A trial that ended before `t` and is still owed its answer. Each is given once."""

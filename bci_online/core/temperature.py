@@ -23,6 +23,8 @@ _KEPT = 0.75
 _MOST_KEPT_LOSS = 14.0
 #: No single frame may outvote a trial.
 LEAST_PROBABILITY = 1e-4
+#: This keeps the logarithm of a probability finite, and changes no decision.
+TINY = 1e-12
 #: See `variance_ratio`. Calibration measures each user's own.
 USUAL_CORRELATION = 0.3
 
@@ -82,12 +84,7 @@ def losses(
     tempered = scores[:, np.newaxis, :] / CANDIDATES[:, np.newaxis]
     p = posterior(tempered.reshape(-1, scores.shape[1])).reshape(*tempered.shape[:2], -1)
     right = p[np.arange(len(labels)), :, labels]
-    return -np.log(np.maximum(right, 1e-12)) / (_WINDOWS_PER_OBSERVATION * rows_per_window)
-
-
-def relative_loss(total: np.ndarray) -> float:
-    """The least of some summed `losses`, as a share of the loss that guessing gives."""
-    return float(total.min() / max(total[-1], 1e-12))
+    return -np.log(np.maximum(right, TINY)) / (_WINDOWS_PER_OBSERVATION * rows_per_window)
 
 
 def variance_ratio(windows: float, correlation: float) -> float:

@@ -1,15 +1,18 @@
 """From markers to trials, and from trials to the frames that they label."""
 
+import json
+import math
 from bisect import bisect_left, bisect_right, insort
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from bci_online import limits
 from bci_online.config import Config
-from bci_online.errors import BciError
+from bci_online.errors import BciError, suggestion
 from bci_online.frontend.frame import Frame
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
@@ -20,6 +23,8 @@ END_MARKER = "bci-online/end"
 ASK_MARKER = "bci-online/ask"
 #: The target of such a trial.
 NO_TARGET = -1
+#: Followed by a JSON object of the options' weights, this gives a trial its prior.
+PRIOR_MARKER = "bci-online/prior "
 #: A cue that comes by two routes, a marker stream and a trigger channel say, counts once.
 _ECHO_S = 0.1
 #: A cue that comes again later than this share of cues.window begins a new trial.
@@ -40,6 +45,8 @@ class Trial:
     cue_t: float
     start: float
     end: float
+    #: It ties an answer to its question. A timeline counts from 1, as it hears of them.
+    number: int = field(default=0, kw_only=True)
     #: When its cue last came again, if it did.
     repeated_t: float | None = field(default=None, kw_only=True)
     #: Whether it counts as a guess if no frame came of it, or is then not scored at all.
@@ -115,11 +122,19 @@ class Timeline:
         self._shortest_s = config.cues.window[0] + config.features.window_s
         self._ends: list[float] = []
         self._artifacts: list[float] = []
+        self._priors: list[tuple[float, list[float]]] = []
+        #: The number that the next trial will get.
+        self._next_number = 1
         for marker in markers:
             self.add(marker)
 
     def add(self, marker: Marker) -> None:
         """Take a marker. One that means nothing is only counted."""
+        if marker.text.startswith(PRIOR_MARKER):
+            with suppress(BciError, ValueError, RecursionError):
+                weights = json.loads(marker.text.removeprefix(PRIOR_MARKER))
+                insort(self._priors, (marker.t, normalised(weights, self._classes)))
+                return
         key = marker_key(marker.text[: limits.MARKER_CHARS])
         if key in self.seen or len(self.seen) < MOST_KEPT:
             self.seen[key] += 1
@@ -147,8 +162,12 @@ class Timeline:
         following = bisect_right(self._ends, t)
         end = min([t + self._window_s[1], *self._ends[following : following + 1]])
         self._end_at(t)
-        trials.insert(at, Trial(target, t, t + self._window_s[0], end))
+        trials.insert(at, Trial(target, t, t + self._window_s[0], end, number=self._new_number()))
         return True
+
+    def _new_number(self) -> int:
+        self._next_number += 1
+        return self._next_number - 1
 
     def _end_at(self, t: float) -> None:
         for trials in (self.trials, self.asked):
@@ -236,6 +255,22 @@ class Timeline:
         during = self.opened(frame.t)
         return self.trial_of(frame), during if during and frame.t < during.end else None
 
+    def number_at(self, t: float) -> int | None:
+        """The number of the trial that a marker at `t` has opened, ended or fallen in."""
+        trial = self.opened(t)
+        return trial.number if trial and t <= trial.end else None
+
+    def prior_of(self, trial: Trial) -> list[float] | None:
+        """The probability of each option before the trial, if it was given one."""
+        if not self._priors:
+            return None
+        at = bisect_right(self._priors, (trial.cue_t + SLACK_S, [math.inf]))
+        is_own = at and self._priors[at - 1][0] > self._earliest_prior_t(trial)
+        return self._priors[at - 1][1] if is_own else None
+
+    def _earliest_prior_t(self, trial: Trial) -> float:
+        return trial.cue_t - _ECHO_S
+
     def is_marked(self, start: float, end: float) -> bool:
         """Whether an artifact marker falls in this time."""
         return bisect_left(self._artifacts, start) < bisect_left(self._artifacts, end)
@@ -249,6 +284,7 @@ class Timeline:
     def clear(self) -> None:
         """Forget all trials and times, since the next stream may be on another clock."""
         self.trials, self.asked, self._ends, self._artifacts = [], [], [], []
+        self._priors = []
 
     def forget(self, before: float) -> None:
         """Drop what lies before this time, so that memory stays flat even under a flood of cues."""
@@ -257,6 +293,23 @@ class Timeline:
             del trials[: max(over, len(trials) - MOST_KEPT, 0)]
         for times in (self._ends, self._artifacts):
             del times[: max(bisect_left(times, before), len(times) - MOST_KEPT)]
+        del self._priors[:-MOST_KEPT]
+
+
+def normalised(weights: object, classes: Sequence[str]) -> list[float]:
+    """A prior's probabilities in the order of `classes`. Raises unless each has a fit weight."""
+    if not isinstance(weights, Mapping):
+        raise BciError("A prior gives each class a weight.")
+    for name in weights.keys() - set(classes):
+        raise BciError(f"The prior names no class with {name[:40]!r}. {suggestion(name, classes)}")
+    for name in classes:
+        weight = weights.get(name)
+        if not (isinstance(weight, int | float) and 0 <= weight < 1e300):
+            raise BciError(f"The prior needs a weight of 0 or more for the class {name!r}.")
+    total = sum(weights[name] for name in classes)
+    if total == 0:
+        raise BciError("The prior needs a weight above 0 for at least one class.")
+    return [weights[name] / total for name in classes]
 
 
 def _pause_s(trial: Trial, following: Trial) -> float:

@@ -4,20 +4,21 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pydantic import JsonValue
 
-from bci_online.classifiers.base.arrays import Reader
 from bci_online.config import FRAME_RATE_HZ, Config
-from bci_online.core.detector import Detector
+from bci_online.core.balance import Balancer
 from bci_online.core.model import Model
-from bci_online.core.scorer import PAUSED, Decision, Example, Rows, Scorer, TrialEvidence
-from bci_online.core.temperature import LEAST_PROBABILITY, USUAL_CORRELATION, variance_ratio
+from bci_online.core.rules.rule import softmax
+from bci_online.core.scorer import PAUSED, Decision, Example, Overdue, Rows, Scorer, TrialEvidence
+from bci_online.core.temperature import LEAST_PROBABILITY, TINY, variance_ratio
 from bci_online.core.timeline import MOST_KEPT, SLACK_S, Timeline, Trial
+from bci_online.core.window_model import WindowModel as WindowModel
 from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault, Features, Frame
-from bci_online.frontend.spec import FrontSpec
 
 #: An answer that comes longer than this after its trial's end would be a surprise.
 _LATEST_S = 0.5
@@ -27,42 +28,9 @@ _LATEST_MARKER_S = 2.5
 _LEAST_VALID = 0.1
 #: After any other fault, the frames that came before it can still be trusted.
 _DISQUALIFYING = (Fault.STALE, Fault.RATE, Fault.PLUGIN)
+#: At the self pace, this many frames in control count as one trial towards the balance.
+_ATTEMPT_FRAMES = 48
 _NO_SIGNAL = "No signal came in time for the trial's end."
-
-
-@dataclass(frozen=True, kw_only=True)
-class WindowModel(Model):
-    """A model whose classifier gives the options' probabilities for each window."""
-
-    stored_as = "windows"
-
-    #: How alike the errors of one trial's frames are. See `temperature.variance_ratio`.
-    correlation: float = USUAL_CORRELATION
-    #: None if the calibration held too little rest to learn from.
-    detector: Detector | None = None
-
-    @classmethod
-    def read_parts(cls, stored: Reader, front: FrontSpec, classes: int) -> dict[str, Any]:
-        parts = super().read_parts(stored, front, classes)
-        parts["correlation"] = min(stored.number("correlation", least=0), 1.0)
-        if "detector" in stored:
-            parts["detector"] = Detector.read(stored.within("detector"), front, classes)
-        return parts
-
-    def frame_probabilities(self, features: Features) -> list[float]:
-        """`probabilities` for the features of one frame, with no checks: the live path."""
-        return self.classifier.predict_one(self.inputs(features), self.temperature.value)
-
-    def pace_warnings(self, config: Config) -> list[str]:
-        if config.commands.pace != "self" or self.detector:
-            return []
-        who, cure = ("The starter", "A calibration")
-        if not self.front.is_starter:
-            who, cure = ("This model", "A recalibration")
-        return [
-            f"{who} has not learned what rest looks like, so it gives no self-paced command. "
-            f"{cure} with an idle block or pauses supplies that. The cued pace works without."
-        ]
 
 
 class _Window(NamedTuple):
@@ -71,6 +39,18 @@ class _Window(NamedTuple):
     fault: Fault
     #: The logarithms of the options' probabilities. Empty if the frame was invalid or paused.
     logs: list[float]
+
+
+@dataclass(slots=True)
+class _Waiting:
+    """A frame that waits for its label."""
+
+    frame: Frame
+    p: list[float]
+    #: As in `Example`.
+    scored_by: Model | None
+    #: Its log-probabilities before they were balanced, if it is to count towards the balance.
+    unbalanced: list[float] | None
 
 
 @dataclass(eq=False)
@@ -124,8 +104,10 @@ class WindowScorer(Scorer):
 
     def __init__(self, config: Config, timeline: Timeline) -> None:
         super().__init__(config, timeline)
-        #: The frames that wait for their label, each with its probabilities and its `scored_by`.
-        self._waiting: deque[tuple[Frame, list[float], Model | None]] = deque()
+        self._waiting: deque[_Waiting] = deque()
+        self._balancer: Balancer | None = None
+        #: The trial whose frames the balancer is being given.
+        self._balanced_trial: Trial | None = None
         #: The latest windows, for a cue that comes late.
         self._recent: deque[_Window] = deque(maxlen=MOST_KEPT // 8)
         #: The `cue_t` of the last trial that was answered.
@@ -138,17 +120,35 @@ class WindowScorer(Scorer):
         self._open: _Sums | None = None
         #: The `cue_t` of the last trial that was opened. None until there is signal.
         self._since: float | None = None
-        #: How many trials were left unanswered when a stream ended.
-        self._lost = 0
+        #: The trials that were left unanswered when a stream ended.
+        self._lost: list[Trial] = []
 
     def adopt(self, model: Model | None) -> None:
         assert model is None or isinstance(model, WindowModel)
         self._model = model
         self._hop_s = 1 / (model.front.setup.frame_rate_hz if model else FRAME_RATE_HZ)
         self._waiting.clear()
+        self._balancer = None
+
+    def set_config(self, config: Config) -> None:
+        if config.commands.pace != self.config.commands.pace:
+            self._balancer = None
+        super().set_config(config)
+
+    def memory(self) -> JsonValue:
+        return self._balancer.memory() if self._balancer else None
+
+    def remember(self, memory: JsonValue) -> None:
+        if memory and isinstance(memory, list) and self._model:
+            self._balancer = self._new_balancer(self._model)
+            self._balancer.remember(memory)
 
     def score(self, frame: Frame, model: Model | None, paused: bool) -> list[float] | None:
-        p = None
+        p = unbalanced = None
+        if self.is_recalibrating or not self.config.recentring.balance:
+            self._balancer = None
+        elif self._balancer is None and isinstance(model, WindowModel):
+            self._balancer = self._new_balancer(model)
         if isinstance(model, WindowModel) and frame.valid:
             model.classifier.exclude(frame.missing)
             try:
@@ -156,8 +156,14 @@ class WindowScorer(Scorer):
                 p = p if math.isfinite(sum(p)) else None
             except PluginError as error:
                 frame.fault, self.problem = Fault.PLUGIN, str(error)
+        if p and self._balancer:
+            logs = [math.log(max(value, TINY)) for value in p]
+            p = softmax([a + b for a, b in zip(logs, self._balancer.offsets, strict=True)])
+            unbalanced = None if paused else logs
         usable = p if p and not paused else []
-        self._waiting.append((frame, p or self.chance, model if usable else None))
+        self._waiting.append(
+            _Waiting(frame, p or self.chance, model if usable else None, unbalanced)
+        )
         if self.owes_answers:
             logs = [math.log(max(value, LEAST_PROBABILITY)) for value in usable]
             self._recent.append(_Window(frame.start, frame.end, frame.fault, logs))
@@ -185,41 +191,69 @@ class WindowScorer(Scorer):
     def complete(self, frame: Frame, decision: Decision) -> Decision:
         if decision.concludes is not None:
             self._open, self._answered_t = None, decision.concludes
+        if self._is_self_paced and (decision.control or 0.0) <= 0.5:
+            self._waiting[-1].unbalanced = None
         return decision
 
     def examples(self, until: float) -> Iterator[Example]:
         waiting = self._waiting
         # Stamps that stand still, or step back, must not make the queue grow for ever.
-        while waiting and (waiting[0][0].end <= until or len(waiting) > MOST_KEPT):
-            frame, p, scored_by = waiting[0]
+        while waiting and (waiting[0].frame.end <= until or len(waiting) > MOST_KEPT):
+            frame, p, scored_by = waiting[0].frame, waiting[0].p, waiting[0].scored_by
             trial = self.timeline.trial_of(frame) if self._model else None
             # An artifact marker may come at any time in a trial, and counts for all of it.
             may_be_marked = trial and self.config.health.artifact_markers and trial.end > until
             if may_be_marked and len(waiting) <= MOST_KEPT:
                 return
-            waiting.popleft()
+            self._balance(waiting.popleft())
             if trial:
                 is_marked = self.timeline.is_marked(trial.cue_t, trial.end)
                 spoils_trial = is_marked or frame.fault is Fault.ARTIFACT
                 yield _FrameExample(trial, p, scored_by, spoils_trial, frame, is_marked)
 
     def interrupt(self) -> None:
-        lost = self._lost + (self._open is not None)
+        if self._balancer:
+            self._balancer.end_attempt()
+        lost = self._lost + ([self._open.trial] if self._open else [])
         while self._since is not None and (trial := self.timeline.first_after(self._since)):
-            lost, self._since = lost + 1, trial.cue_t
+            lost, self._since = [*lost, trial], trial.cue_t
         self.change_pace(self.owes_answers)
         self._lost = lost
 
-    def overdue(self, t: float) -> str | None:
+    def overdue(self, t: float) -> Overdue | None:
         if self._lost:
-            self._lost -= 1
-            return _NO_SIGNAL
+            return Overdue(self._lost.pop(0).number, _NO_SIGNAL)
         if self.owes_answers and self._open is None:
             self._open_next(t)
         if self._open is None or self._open.trial.end > t:
             return None
-        self._open = None
-        return _NO_SIGNAL
+        trial, self._open = self._open.trial, None
+        return Overdue(trial.number, _NO_SIGNAL)
+
+    @property
+    def _is_self_paced(self) -> bool:
+        return self.config.commands.pace == "self"
+
+    def _new_balancer(self, model: WindowModel) -> Balancer:
+        return Balancer(model.confusion, self.config.rest_option if self._is_self_paced else None)
+
+    def _balance(self, waited: _Waiting) -> None:
+        """Count a frame towards the balance. Only a trial's times and prior are read."""
+        balancer, frame, logs = self._balancer, waited.frame, waited.unbalanced
+        if balancer is None:
+            return
+        trial = self.timeline.opened(frame.start)
+        if trial and not trial.holds(frame.start, frame.end):
+            trial = None
+        if (
+            balancer.frames >= _ATTEMPT_FRAMES
+            if self._is_self_paced
+            else trial is not self._balanced_trial
+        ):
+            balancer.end_attempt()
+        self._balanced_trial = trial
+        if logs and (trial or self._is_self_paced):
+            balancer.add(logs, self.timeline.prior_of(trial) if trial else None)
 
     def _open_next(self, t: float) -> None:
         if self._since is None:  # Trials that were over before this pace began get no answer.

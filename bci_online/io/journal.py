@@ -35,6 +35,8 @@ class Entry(BaseModel):
     model: str | None = None
     #: Without this, each job of self-training took effect as soon as it was due.
     notes_jobs: bool | None = None
+    #: What the scorer carried over from the stream before.
+    memory: JsonValue = None
 
     def embedded_model(self) -> Model | None:
         if self.model is None:

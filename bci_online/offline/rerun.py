@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bci_online.config import CommandSettings, Config, RecalibrationSettings
+from bci_online.config import Config, RecalibrationSettings
 from bci_online.core.lifecycle import Lifecycle
 from bci_online.errors import BciError
 from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
@@ -81,6 +81,7 @@ def _lifecycle(start: Entry) -> Lifecycle:
     lifecycle = Lifecycle(config, start.embedded_model(), paused="pause" in active)
     if "recalibrate" in active:
         lifecycle.recalibrate(RecalibrationSettings())
+    lifecycle.decoder.scorer.remember(start.memory)
     return lifecycle
 
 
@@ -140,7 +141,7 @@ class _JournalPlayer(Player):
                 spec = model.front if model else None
                 front.adopt(fit_or_watch(spec, front.layout, decoder.config, front.source)[0])
             case "commands":
-                decoder.set_commands(CommandSettings.model_validate(entry.config))
+                decoder.switch(entry.config or {})
             case "learned":
                 self.run_job()
             case "shelved":

@@ -7,7 +7,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from bci_online.classifiers.registry import KINDS
-from benchmarks.decoding import commands, learning
+from benchmarks.decoding import commands, learning, splits
 from benchmarks.decoding.peers import peers
 from benchmarks.decoding.protocol import CUED, cell, data_sets, ours
 from benchmarks.papers.tables import markdown
@@ -99,7 +99,8 @@ def main():
         "starter": learning.starter,
         "prior": learning.prior,
         "curve": learning.curve,
-        "recalibration": learning.recalibration,
+        "recalibration": splits.recalibration,
+        "balance": splits.balance,
         "days": learning.days,
         "cued": commands.cued,
         "self": commands.self_paced,

@@ -72,24 +72,6 @@ def curve(sets):
     return markdown("Trials", _TRIALS, rows)
 
 
-def recalibration(sets):
-    rows, targets = {}, []
-    for name, cases in sets.items():
-        none, cued = (np.array([figures(playback(c, cued=f))[0] for c in cases]) for f in (0, CUED))
-        gains = 100 * (cued - none)
-        refits = sum("is in use" in playback(case).recalibrations[0].summary for case in cases)
-        rows[f"`{name}`"] = (
-            f"{none.mean():.3f}", f"{cued.mean():.3f}", f"{gains.min():+.1f}",
-            f"{gains.max():+.1f}", f"{refits} of {len(cases)}",
-        )  # fmt: skip
-        targets += [
-            (f"{name}: points gained", gains.mean(), "≥", 0, None),
-            (f"{name}: the worst block", gains.min(), "≥", -3, None),
-        ]
-    columns = ("No cues", "Recalibrated", "Worst block", "Best block", "Refits taken")
-    return f"{markdown('Accuracy', columns, rows)}\n{verdicts(*targets)}"
-
-
 def days(sets):
     """Day five of `graz-2b`: from day one alone, and after a recalibration on each day between."""
     people, found = {}, []

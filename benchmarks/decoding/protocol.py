@@ -110,7 +110,7 @@ def model_of(case, overrides=(), trials=math.inf):
 
 @functools.cache
 def _playback(case, overrides, cued, trials):
-    """A pace changes no probability. With cues it is the cued one, and without, the self pace."""
+    """The pace is cued if there are cues, and else self-paced. Only balance depends on it."""
     config = case.config([*overrides, f"commands.pace={'cued' if cued else 'self'}"])
     return play(list(map(read, case.test)), config, model_of(case, overrides, trials), cued)
 

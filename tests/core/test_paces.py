@@ -211,11 +211,11 @@ def test_a_pause_a_switch_of_pace_or_a_lost_stream_leaves_a_trial_one_outcome():
     for frame, decision in drive(switched, recording):
         found.append((frame, decision))
         if decision.concludes is not None:
-            switched.set_commands(config_for(**SELF).commands)
-            switched.set_commands(config.commands)
+            switched.switch(config_for(**SELF).switches())
+            switched.switch(config.switches())
     assert len(outcomes(found)) == 2
 
     switched.timeline.add(Marker(frame.t + 0.1, ASK_MARKER))
     switched.interrupt()
-    assert "No signal" in switched.scorer.overdue(frame.t)
+    assert "No signal" in switched.scorer.overdue(frame.t).reason
     assert switched.scorer.overdue(frame.t) is None

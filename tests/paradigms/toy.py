@@ -11,7 +11,7 @@ from bci_online.config import FeatureSettings
 from bci_online.core.model import new_classifier
 from bci_online.core.paradigm import END, Drawing, Paradigm
 from bci_online.core.temperature import Temperature
-from bci_online.core.windows import WindowModel
+from bci_online.core.window_model import WindowModel
 from bci_online.frontend.stage import Stage
 from bci_online.parts import Part
 

@@ -15,7 +15,7 @@ from bci_online.core.learning.learner import Job, JobResult, Learner
 from bci_online.core.model import Model
 from bci_online.core.scorer import Example, Rows
 from bci_online.core.scores import confusion, score
-from bci_online.core.temperature import CANDIDATES, losses, relative_loss
+from bci_online.core.temperature import CANDIDATES, losses
 from bci_online.core.timeline import NO_TARGET, Trial
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
@@ -28,8 +28,6 @@ _SETTLED_TRIALS = 4
 _SETTLED_BIAS = 0.1
 #: Learning from them must have changed the guess for less than this share of their rows.
 _SETTLED_CHANGE = 0.03
-#: The old and the new model are compared on the latest trials: at least and at most this many.
-_LEAST_COMPARED, _MOST_COMPARED = 4, 60
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,11 @@ class Refit(Job):
     rows: Rows
     #: The rows' probabilities, each from before its trial was learned.
     p: np.ndarray
-    #: The log-loss of `model` on rows that it had not yet seen, as a share of guessing's.
-    loss: float
 
     @classmethod
     def read(cls, stored: Reader, models: dict[str, Model]) -> Self:
         rows, p = Rows.read(stored.within("rows")), stored.array("p", None, None)
-        return cls(models["model"], models["original"], rows, p, stored.number("loss"))
+        return cls(models["model"], models["original"], rows, p)
 
     def run(self, recordings: Sequence[Recording], config: Config, progress: Progress) -> JobResult:
         model, rows = self.model, self.rows
@@ -91,19 +87,18 @@ class Recalibration(Learner):
         self.stop = stop
         self.config, self.original = config, model
         #: The copy that learns, and gives the feedback meanwhile.
-        self.model = model.snapshot()
-        self.model.begin_recalibration()
+        self.model = model.for_recalibration()
         self._learned: deque[_LearnedTrial] = deque(maxlen=_MOST_TRIALS)
         self._trials_per_option: Counter[int] = Counter()
         self._trials_per_label: Counter[int] = Counter()
         self._spoilt: WeakSet[Trial] = WeakSet()
-        #: At each temperature, the loss of the model before each trial, and that of the original.
-        self._losses = np.zeros((2, len(CANDIDATES)))
+        #: At each temperature, the loss of the model on each trial before it learned from it.
+        self._losses = np.zeros(len(CANDIDATES))
         self._last_checked: _LearnedTrial | None = None
 
     @property
-    def is_guarded(self) -> bool:
-        """Whether to go beyond the protocol, and keep the old weights if the new ones do worse."""
+    def refits(self) -> bool:
+        """Whether it goes beyond the protocol, and ends with a refit that the old model joins."""
         return False
 
     @property
@@ -142,8 +137,8 @@ class Recalibration(Learner):
         return self.can_finish() and (enough or (self.stop.until_settled and self._has_settled()))
 
     def can_finish(self) -> bool:
-        """Whether it has seen enough for a new model."""
-        least = 1 if self.model.classifier.updates else len(self.model.labels)
+        """Whether it has seen enough labels. With only one, a bias would look like skill."""
+        least = 2 if self.model.classifier.updates else len(self.model.labels)
         return len(self._trials_per_label) >= least
 
     def finish(self) -> tuple[Model | None, RecalibrationOutcome, Job | None]:
@@ -159,24 +154,21 @@ class Recalibration(Learner):
         total = self._trials_per_option.total()
         summary = f"On the last {len(later)} of {total} trials, the old model had "
         summary += _in_words(before)
-        new_losses, original_losses = self._losses + self._last_losses()
         if not updates:
             after, summary = None, f"{summary}. The new one is refitted on all of them."
         else:
             after = self._score(later)
             summary += f", and the new one {_in_words(after)}."
-            if self.is_guarded and self._made_it_worse():
-                summary += " Over all the trials it did worse, so the old weights are kept."
-                model, new_losses = original.snapshot(), original_losses
-            elif (after.accuracy or 0) < (before.accuracy or 0) - 0.05:
+            if not self.refits and (after.accuracy or 0) < (before.accuracy or 0) - 0.05:
                 summary += " That is worse: `rollback` returns to the old one."
-        if updates or self.is_guarded:
-            temperature = model.temperature.updated(new_losses, quickly=self.is_guarded)
+        if updates or self.refits:
+            new_losses = self._losses + self._last_losses()
+            temperature = model.temperature.updated(new_losses, quickly=self.refits)
             model = replace(model, temperature=temperature)
         if updates:
             model = model.named(parent=original.id)
-        p, loss = _probabilities_of(learned), relative_loss(new_losses)
-        job = self._job(Refit(model.snapshot(), original.for_deciding(), self._all_rows(), p, loss))
+        p = _probabilities_of(learned)
+        job = self._job(Refit(model.snapshot(), original.for_deciding(), self._all_rows(), p))
         outcome = RecalibrationOutcome(
             trials=self.trials, before=before, after=after, summary=summary
         )
@@ -206,19 +198,8 @@ class Recalibration(Learner):
             return 0.0
         last, posterior = self._learned[-1], self.model.classifier.posterior
         rows, per_sample = Rows.joined(last.parts), self.model.rows_per_sample
-        scores = (model.scores(rows.features) for model in (last.model_before, self.original))
-        return np.array([losses(posterior, s, rows.labels, per_sample).sum(0) for s in scores])
-
-    def _made_it_worse(self) -> bool:
-        """Whether trials lost more than two points of accuracy on average, and not by luck."""
-        gains = []
-        for each in list(self._learned)[-_MOST_COMPARED:]:
-            rows = Rows.joined(each.parts)
-            new, old = np.concatenate(each.p), self.original.probabilities(rows.features)
-            gains.append(np.mean(new.argmax(1) == rows.labels))
-            gains[-1] -= np.mean(old.argmax(1) == rows.labels)
-        error = np.std(gains) / np.sqrt(max(len(gains) - 1, 1))
-        return len(gains) >= _LEAST_COMPARED and bool(np.mean(gains) < -max(0.02, 1.5 * error))
+        scores = last.model_before.scores(rows.features)
+        return losses(posterior, scores, rows.labels, per_sample).sum(axis=0)
 
     def _has_settled(self) -> bool:
         labels = len(self.model.labels)

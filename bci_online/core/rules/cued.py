@@ -10,14 +10,20 @@ from bci_online.core.scorer import NO_MODEL, PAUSED, Decision, TrialEvidence
 from bci_online.frontend.frame import Frame
 
 
-def posterior(log_likelihoods: list[float], attending: float) -> list[float]:
+def posterior(
+    log_likelihoods: list[float], attending: float, prior: list[float] | None = None
+) -> list[float]:
     """The probability of each option, given the prior log-odds that the user means any of them.
 
     The chance that the user is idle is shared equally among the options, so that none wins just by
-    being the least unlikely.
+    being the least unlikely. Without a `prior`, the options are equally likely.
     """
-    share = math.log(len(log_likelihoods))
-    *options, idle = softmax([*(value - share for value in log_likelihoods), -attending])
+    prior = prior or [1 / len(log_likelihoods)] * len(log_likelihoods)
+    logs = [
+        value + math.log(share) if share else -math.inf
+        for value, share in zip(log_likelihoods, prior, strict=True)
+    ]
+    *options, idle = softmax([*logs, -attending])
     return [p + idle / len(options) for p in options]
 
 
@@ -30,10 +36,14 @@ class CuedRule(Rule):
         chance = shown = self.scorer.chance
         for evidence in self.scorer.trials(frame):
             if evidence.is_new:
-                logs = evidence.log_likelihoods
-                evidence.posterior = logs and posterior(logs, self._attending(evidence))
+                logs, prior = (
+                    evidence.log_likelihoods,
+                    self.scorer.timeline.prior_of(evidence.trial),
+                )
+                evidence.posterior = logs and posterior(logs, self._attending(evidence), prior)
             shown = evidence.posterior or chance
-            is_sure = evidence.may_stop and max(shown) >= self._confidence_to_stop()
+            may_stop = evidence.may_stop and evidence.posterior is not None
+            is_sure = may_stop and max(shown) >= self._confidence_to_stop()
             if not (is_sure or evidence.is_over):
                 continue
             best = shown.index(max(shown))
@@ -41,7 +51,13 @@ class CuedRule(Rule):
             if objection and evidence.can_recover and not evidence.is_over:
                 continue
             evidence.is_answered = True
-            answer = Decision(p is not None, p or chance, shown, concludes=evidence.trial.cue_t)
+            answer = Decision(
+                p is not None,
+                p or chance,
+                shown,
+                concludes=evidence.trial.cue_t,
+                trial=evidence.trial.number,
+            )
             if objection:
                 return answer._replace(withheld=objection if self.owes_answers else None)
             return answer._replace(command=best, confidence=shown[best])

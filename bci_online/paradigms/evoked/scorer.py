@@ -14,6 +14,7 @@ from bci_online.core.scorer import (
     NO_MODEL,
     Decision,
     Example,
+    Overdue,
     Rows,
     Scorer,
     TrialEvidence,
@@ -132,7 +133,8 @@ class FlashScorer(Scorer):
         self._model: EvokedModel | None = None
         #: The selections that have had their answer, and whether a stream ended amid another.
         self._told: WeakSet[Selection] = WeakSet()
-        self._is_one_lost = False
+        #: A selection that was left unanswered when a stream ended.
+        self._lost: Selection | None = None
         self._last_end = -math.inf
 
     def adopt(self, model: Model | None) -> None:
@@ -212,19 +214,21 @@ class FlashScorer(Scorer):
                 del self._tallies[selection]
 
     def interrupt(self) -> None:
-        self._is_one_lost |= any(last not in self._told for last in self.timeline.selections[-1:])
+        for last in self.timeline.selections[-1:]:
+            self._lost = self._lost if last in self._told else last
         self._start_afresh()
 
-    def overdue(self, t: float) -> str | None:
+    def overdue(self, t: float) -> Overdue | None:
         """This only reports. Decisions depend on frames alone, so that a replay is the same."""
-        is_lost, self._is_one_lost = self._is_one_lost, False
+        lost, self._lost = self._lost, None
         for selection in self.timeline.between(t - _FORGOTTEN_S, t):
-            if not (is_lost or selection in self._told) and selection.end + _LATEST_COMMAND_S < t:
+            if not (lost or selection in self._told) and selection.end + _LATEST_COMMAND_S < t:
                 self._told.add(selection)
-                is_lost = True
-        if not (is_lost and self.owes_answers):
+                lost = selection
+        if not (lost and self.owes_answers):
             return None
-        return "No valid signal came in time for the selection's end." if self._model else NO_MODEL
+        reason = "No valid signal came in time for the selection's end."
+        return Overdue(lost.number, reason if self._model else NO_MODEL)
 
     def _start_afresh(self) -> None:
         self._buffer = EpochBuffer(self._model.front.setup) if self._model else None

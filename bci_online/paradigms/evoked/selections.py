@@ -11,7 +11,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.core.timeline import MOST_KEPT, NO_TARGET, Meaning, Timeline, Trial, too_few_trials
+from bci_online.core.timeline import (
+    MOST_KEPT,
+    NO_TARGET,
+    SLACK_S,
+    Meaning,
+    Timeline,
+    Trial,
+    too_few_trials,
+)
 from bci_online.frontend.frame import Frame
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
@@ -110,6 +118,15 @@ class FlashTimeline(Timeline):
         decided = self.selection_at(concludes)
         return (decided, decided) if decided and decided.target != NO_TARGET else (None, None)
 
+    def number_at(self, t: float) -> int | None:
+        """Between selections, a marker belongs to the one that the next flash will open."""
+        selection = self.selection_at(t)
+        return selection.number if selection and t <= selection.over_t else self._next_number
+
+    def _earliest_prior_t(self, trial: Trial) -> float:
+        before = self.selection_at(trial.cue_t - SLACK_S)
+        return before.flashes[-1].t if before else -math.inf
+
     def require_enough(self, targets: Sequence[int], seen: Counter[str]) -> None:
         if len(targets) < _LEAST_SELECTIONS:
             raise too_few_trials(
@@ -146,7 +163,11 @@ class FlashTimeline(Timeline):
         # Whoever holds a selection knows it by its identity.
         reusable, self.selections[first:] = self.selections[first:], []
         while flashes:
-            selection = reusable.pop(0) if reusable else Selection(NO_TARGET, t, t, t)
+            selection = (
+                reusable.pop(0)
+                if reusable
+                else Selection(NO_TARGET, t, t, t, number=self._new_number())
+            )
             self._fill(selection, flashes)
             del flashes[: len(selection.flashes)]
             self.selections.append(selection)

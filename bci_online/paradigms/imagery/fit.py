@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bci_online.classifiers.base.coupling import softmax
 from bci_online.classifiers.base.folds import blocked_folds, out_of_fold
 from bci_online.classifiers.base.protocol import Classifier, Hints
 from bci_online.classifiers.linear.self_training import SelfTraining
 from bci_online.config import Config
+from bci_online.core.balance import Offsets, for_equal_recalls
 from bci_online.core.model import new_classifier
 from bci_online.core.paradigm import paradigm_of
 from bci_online.core.scorer import Rows
@@ -22,6 +24,7 @@ from bci_online.core.temperature import Temperature
 from bci_online.core.training.calibration import FOLDS, calibration_outcome, learned_details
 from bci_online.core.training.rest import with_paces
 from bci_online.core.training.training_set import TrainingSet, collect, rows_of
+from bci_online.core.weighing import trust
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.stage import Segment
 from bci_online.paradigms.imagery import physiology
@@ -31,6 +34,9 @@ from bci_online.paradigms.imagery.origin import origin_warnings, setup_warnings
 from bci_online.paradigms.imagery.stages import FittedStage, PluginStage
 from bci_online.paradigms.imagery.summary import Summary
 
+#: In a calibration's model the starter counts as this many trials.
+_STARTER_TRIALS = 8
+
 
 class CrossValidated(NamedTuple):
     """A model, and the held-out `scores` of the `rows` of its training set's segments."""
@@ -38,6 +44,11 @@ class CrossValidated(NamedTuple):
     model: ImageryModel
     rows: Rows
     scores: np.ndarray
+
+    @property
+    def p(self) -> np.ndarray:
+        """The held-out probabilities of the classifier and the prior."""
+        return self.model.classifier.posterior(self.scores / self.model.temperature.value)
 
 
 def fit_imagery(
@@ -55,8 +66,11 @@ def fit_collected(data: TrainingSet, config: Config, progress: Progress) -> Imag
     stage_type = stages.get(config.features.kind, PluginStage)
     assert issubclass(stage_type, FittedStage)
     stage = stage_type.fit(data)
-    model, _, scores = cross_validate(stage, data, config, progress)
-    p, outcome = model.classifier.posterior(scores / model.temperature.value), model.calibration
+    fit = cross_validate(stage, data, config, progress)
+    model, p = _weighed(fit, data, config) if config.recalibration.refit else (fit.model, fit.p)
+    outcome = calibration_outcome(p, fit.rows.labels, fit.rows.trials, config.classes)
+    outcome.warnings, outcome.details = list(data.warnings), learned_details(model.classifier)
+    model = replace(model, calibration=outcome)
     outcome.warnings += setup_warnings(data.spec.setup, config)
     outcome.warnings += [] if outcome.at_chance else origin_warnings(data, p)
     model = with_paces(model, data, p, config, physiology.belief_about_control(data.spec))
@@ -64,6 +78,28 @@ def fit_collected(data: TrainingSet, config: Config, progress: Progress) -> Imag
         return model
     segments = data.segments if isinstance(stage, CspStage) else []
     return replace(model, summary=Summary().extended(segments, model.front))
+
+
+def _weighed(
+    fit: CrossValidated, data: TrainingSet, config: Config
+) -> tuple[ImageryModel, np.ndarray]:
+    """The model with the starter's share and equal recalls, and its held-out probabilities."""
+    model, rows = fit.model, fit.rows
+    features = model.front.features(data.segments)
+    starter = model.prior and physiology.starter_as_predecessor(model.front, config.classes)
+    if starter:
+        share = _STARTER_TRIALS / (_STARTER_TRIALS + len(np.unique(rows.trials)))
+        factor = trust(starter.logs(features), rows, data.rows_per_window)
+        model = replace(model, predecessor=replace(starter.scaled(factor), share=share))
+    logs = model.corrected(fit.p, features)
+    if len(config.classes) == 2:  # Its threshold is unbiased already.
+        return model, softmax(logs)
+
+    def unseen_logs(held: np.ndarray) -> np.ndarray:
+        return logs[held] + for_equal_recalls(logs[~held], rows.labels[~held], rows.trials[~held])
+
+    fold = np.repeat(segment_folds(data.segments), [len(s.ends) for s in data.segments])
+    return replace(model, offsets=Offsets.fit(logs, rows)), softmax(out_of_fold(fold, unseen_logs))
 
 
 def cross_validate(
@@ -97,7 +133,6 @@ def cross_validate(
     temperature = Temperature.fit(classifier.posterior, scores, rows.labels, data.rows_per_window)
     p = classifier.posterior(scores / temperature.value)
     outcome = calibration_outcome(p, rows.labels, rows.trials, config.classes)
-    outcome.warnings, outcome.details = list(data.warnings), learned_details(classifier)
     model = ImageryModel(
         classes=config.classes,
         kind=config.classifier.kind,

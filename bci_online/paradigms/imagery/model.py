@@ -13,7 +13,7 @@ from bci_online.config import Config
 from bci_online.core.detector import read_lda
 from bci_online.core.learning.learner import Job, JobResult
 from bci_online.core.learning.recalibration import Recalibration, Refit
-from bci_online.core.windows import WindowModel
+from bci_online.core.window_model import WindowModel
 from bci_online.frontend.frame import Features
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.spec import FrontSpec
@@ -70,14 +70,15 @@ class ImageryModel(WindowModel):
         scores = super().scores(features)
         return scores + self.prior.scores(features) if self.prior else scores
 
-    def frame_probabilities(self, features: Features) -> list[float]:
+    def _own_frame_probabilities(self, features: Features) -> list[float]:
         offset = self.prior.scores(features) if self.prior else None
         return self.classifier.predict_one(self.inputs(features), self.temperature.value, offset)
 
-    def begin_recalibration(self) -> None:
-        super().begin_recalibration()
-        if self.prior:
-            self.prior.lda.begin_recalibration()
+    def for_recalibration(self) -> Self:
+        model = super().for_recalibration()
+        if model.prior:
+            model.prior.lda.begin_recalibration()
+        return model
 
     def update(self, features: Features, labels: np.ndarray) -> None:
         super().update(features, labels)
@@ -111,7 +112,7 @@ class ImageryRecalibration(Recalibration):
     needs_signal = True
 
     @property
-    def is_guarded(self) -> bool:
+    def refits(self) -> bool:
         return self._has_summary and self.config.recalibration.refit
 
     @property

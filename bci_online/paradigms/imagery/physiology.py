@@ -22,6 +22,7 @@ from bci_online.core.temperature import Temperature
 from bci_online.core.training.signal_statistics import signal_statistics
 from bci_online.core.training.starter import LISTEN_S
 from bci_online.core.training.training_set import TrainingSet, rows_of
+from bci_online.core.weighing import Predecessor
 from bci_online.dsp.montage import sites
 from bci_online.dsp.sensorimotor import Sites
 from bci_online.errors import BciError
@@ -108,6 +109,21 @@ class Starter:
             temperature=Temperature.near(_CAUTIOUS_TEMPERATURE),
             summary=Summary(),
         ).named(None)
+
+
+def starter_as_predecessor(spec: FrontSpec, classes: Sequence[str]) -> Predecessor | None:
+    """What the starter would make of this front end's features. None if there is no starter."""
+    try:
+        _require_known(classes, sites_of(spec))
+    except BciError:
+        return None
+    belief = belief_about_classes(spec, classes)
+    assert belief is not None
+    # The first pairs set each later class against the first, which gives all their differences.
+    weights, thresholds = (rule[: len(classes) - 1] for rule in belief.rules())
+    by_stage = {SensorimotorStage.name: np.insert(weights, 0, 0.0, axis=0).T}
+    starter = Predecessor(1.0, by_stage, -np.insert(thresholds, 0, 0.0))
+    return starter.scaled(1 / _CAUTIOUS_TEMPERATURE)
 
 
 def fit_prior(

@@ -1,22 +1,29 @@
-"""The slow end of a recalibration: new spatial filters, the detector and the forecast."""
+"""The slow end of a recalibration: a refit, weighed with the old model, and a new forecast."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bci_online.classifiers.base.coupling import softmax
+from bci_online.classifiers.registry import KINDS
 from bci_online.config import Config
 from bci_online.config.sections import ClassifierSettings, StarterSettings
+from bci_online.core.balance import Offsets, for_equal_recalls
 from bci_online.core.learning.learner import JobResult
 from bci_online.core.learning.recalibration import Refit
 from bci_online.core.model import Model
-from bci_online.core.temperature import losses, relative_loss
+from bci_online.core.scorer import Rows
+from bci_online.core.temperature import TINY, centred_log, losses
 from bci_online.core.training import forecast
 from bci_online.core.training.calibration import fit_model
 from bci_online.core.training.rest import fit_detector, update_detector
-from bci_online.core.training.training_set import TrainingSet, collect_again
+from bci_online.core.training.training_set import TrainingSet, collect_again, rows_of
+from bci_online.core.weighing import Predecessor, trust
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
+from bci_online.frontend.stage import Segment
 from bci_online.messages import Forecast
 from bci_online.paradigms.imagery.csp import CspStage, with_sensorimotor
 from bci_online.paradigms.imagery.fit import cross_validate
@@ -24,10 +31,20 @@ from bci_online.paradigms.imagery.model import ImageryModel
 from bci_online.paradigms.imagery.physiology import belief_about_control
 from bci_online.paradigms.imagery.summary import STRIDE, Summary
 
-#: Fewer new trials than this cannot say whether new filters are better.
+#: Fewer new trials than this are not worth new filters.
 _LEAST_TRIALS = 4
 #: With fewer than this, the cued forecast stays as it was, and is not spoken of.
 _FORECAST_TRIALS = 8
+#: The old model's share in the average. Neither is known to be the better one.
+_OLD_SHARE = 0.5
+
+
+class _HeldOut(NamedTuple):
+    """The `rows` of today's trials, and their probabilities by a model that had not seen them."""
+
+    rows: Rows
+    p: np.ndarray
+    rows_per_window: float
 
 
 def refine(
@@ -62,22 +79,19 @@ def _refined(
     original = replace(job.original, front=front)
     if front.signal and config.recentring.enabled:
         today = _centred(today)
+    held_out = _HeldOut(job.rows, job.p, front.setup.overlap)
     if config.recalibration.refit:
-        summary = model.summary or Summary()
-        if front.stage(CspStage):
-            if summary.trials and config.recentring.enabled:  # Only that lets days be pooled.
-                model, remarks = _with_new_filters(model, today, own, job.loss, progress)
-            summary = summary.extended(today.segments, front)
-        model = replace(model, summary=summary)
+        model, held_out, remarks = _refitted(job, model, original, today, own, progress)
+    rows, p, per_window = held_out
     if original.detector:
         detector, self_paced = update_detector(original, model, today, own)
     else:
         unseen = original.probabilities(front.features(today.segments))
         detector, self_paced = fit_detector(model, today, unseen, own, belief_about_control(front))
     cued = model.calibration.forecast.cued
-    has_enough = len(np.unique(job.rows.trials)) >= _FORECAST_TRIALS
+    has_enough = len(np.unique(rows.trials)) >= _FORECAST_TRIALS
     if has_enough:
-        cued = forecast.cued(job.p, job.rows, front.setup.overlap, model.correlation, own)
+        cued = forecast.cued(p, rows, per_window, model.correlation, own)
     expected = Forecast(cued=cued, self_paced=self_paced)
     outcome = model.calibration.model_copy(update={"forecast": expected})
     if has_enough:
@@ -94,42 +108,99 @@ def _centred(today: TrainingSet) -> TrainingSet:
     return replace(today, segments=segments, between=between)
 
 
+def _refitted(
+    job: Refit,
+    model: ImageryModel,
+    old: ImageryModel,
+    today: TrainingSet,
+    config: Config,
+    progress: Progress,
+) -> tuple[ImageryModel, _HeldOut, str]:
+    """The model with new filters if it can have them, and weighed together with the `old` one."""
+    summary, front = model.summary or Summary(), today.spec
+    # Only re-centring lets days be pooled.
+    kept = _kept_trials(summary, today) if config.recentring.enabled else []
+    if kept:
+        model, held_out = _with_new_filters(model, kept, today, config, progress)
+        old_p = old.probabilities(front.features(today.segments))
+        remarks = f" New spatial filters were fitted to these and {len(kept)} earlier trials."
+    else:
+        held_out, remarks = _HeldOut(job.rows, job.p, front.setup.overlap), ""
+        old_p = job.original.probabilities(job.rows.features)
+    # A lab wants to see its own method alone. A kind that was refitted to these trials and no
+    # others has no held-out scores.
+    if model.kind in KINDS and (kept or model.classifier.updates):
+        windows = [*kept, *today.segments, *today.between, *today.background]
+        model, held_out = _weighed(model, old, windows, held_out, centred_log(old_p, TINY))
+        remarks += " The model in use weighs the new one and the old one together."
+    if front.stage(CspStage):
+        summary = summary.extended(today.segments, front)
+    return replace(model, summary=summary), held_out, remarks
+
+
+def _kept_trials(summary: Summary, today: TrainingSet) -> list[Segment]:
+    """The earlier trials to pool with today's. There are none if the two are too few for a fit."""
+    if not summary.trials:
+        return []
+    kept = summary.segments(today.spec, today.rows_per_window / STRIDE)
+    targets = {segment.trial: segment.target for segment in (*kept, *today.segments)}
+    counts = np.bincount(list(targets.values()), minlength=today.classes)
+    return kept if len(targets) - len(kept) >= _LEAST_TRIALS and counts.min() >= 2 else []
+
+
 def _with_new_filters(
-    model: ImageryModel, today: TrainingSet, config: Config, loss: float, progress: Progress
-) -> tuple[ImageryModel, str]:
-    """A model fitted to old and new trials, if it predicts the new ones with less than `loss`."""
-    old = today.spec.stage(CspStage)
-    assert model.summary is not None and old is not None
-    kept = model.summary.segments(today.spec, today.rows_per_window / STRIDE)
-    data = replace(today, segments=[*kept, *today.segments])
-    trials = {segment.trial: segment.target for segment in data.segments}
-    counts = np.bincount(list(trials.values()), minlength=data.classes)
-    if len(trials) - len(kept) < _LEAST_TRIALS or counts.min() < 2:
-        return model, ""
+    model: ImageryModel, kept: list[Segment], today: TrainingSet, config: Config, progress: Progress
+) -> tuple[ImageryModel, _HeldOut]:
+    """The model with filters and a classifier that are fitted to the `kept` trials and today's."""
+    old, data = today.spec.stage(CspStage), replace(today, segments=[*kept, *today.segments])
+    assert old is not None
     new = CspStage.fit(data, like=old)
     # The same windows through both show how the mean moves, so the running mean stays true.
     mean = new.mean + new.mean_row(data.background) - old.mean_row(data.background)
     fit = cross_validate(
         replace(new, mean=mean), data, config, lambda share: progress(0.3 + 0.6 * share)
     )
-    unseen, posterior = fit.rows.trials >= 0, fit.model.classifier.posterior
-    found = losses(posterior, fit.scores[unseen], fit.rows.labels[unseen], data.rows_per_window)
-    if relative_loss(found.sum(axis=0)) >= loss:
-        return (
-            model,
-            " New spatial filters were no better on held-out trials, so the old ones stay.",
-        )
-    temperature = fit.model.temperature.updated(found.sum(axis=0), quickly=True)
-    return replace(
+    rows, posterior = rows_of(fit.model.front, today.segments), fit.model.classifier.posterior
+    scores = fit.scores[fit.rows.trials >= 0]
+    found = losses(posterior, scores, rows.labels, data.rows_per_window).sum(axis=0)
+    temperature = fit.model.temperature.updated(found, quickly=True)
+    offsets = None
+    if data.classes > 2:
+        p = posterior(fit.scores / temperature.value)
+        offsets = Offsets.fit(centred_log(p, TINY), fit.rows)
+    model = replace(
         model,
         front=fit.model.front,
         classifier=fit.model.classifier,
         prior=fit.model.prior,
         temperature=temperature,
-    ), (
-        f" A refit from {len(kept)} earlier and {len(trials) - len(kept)} new trials, with new "
-        "spatial filters, predicted held-out trials better, and is in use."
+        offsets=offsets,
     )
+    p = softmax(model.corrected(posterior(scores / temperature.value), rows.features))
+    return model, _HeldOut(rows, p, data.rows_per_window)
+
+
+def _weighed(
+    new: ImageryModel,
+    old: ImageryModel,
+    windows: Sequence[Segment],
+    held_out: _HeldOut,
+    old_logs: np.ndarray,
+) -> tuple[ImageryModel, _HeldOut]:
+    """The average of the two models, less the bias that today's trials show in it.
+
+    The old model is imitated on the `windows`. `old_logs` are its own, for the held-out rows.
+    """
+    rows, p, rows_per_window = held_out
+    factor = trust(old_logs, rows, rows_per_window)
+    imitated = factor * centred_log(old.probabilities(old.front.features(windows)), TINY)
+    predecessor = Predecessor.imitating(imitated, new.front.features(windows), _OLD_SHARE)
+    logs = (1 - _OLD_SHARE) * centred_log(p, TINY) + _OLD_SHARE * factor * old_logs
+    today = for_equal_recalls(logs, rows.labels, rows.trials)
+    own = new.offsets or Offsets(np.zeros(len(today)), new.confusion)
+    offsets = replace(own, values=(1 - _OLD_SHARE) * own.values + today)
+    model = replace(new, predecessor=predecessor, offsets=offsets)
+    return model, held_out._replace(p=softmax(logs + today))
 
 
 def _config_of(model: ImageryModel, config: Config) -> Config:

@@ -25,10 +25,12 @@ class CueAnnouncer:
         if (over := self._open) and (over.end <= t or trial is not over):
             self._open = None
             end = min(over.end, max(t, over.cue_t))  # Time steps back when a fast stream ends.
-            yield Cue(t=end, label=self._classes[over.target], phase="end")
+            yield Cue(t=end, label=self._classes[over.target], phase="end", trial=over.number)
         if trial and is_new:
             self._open = self._last = trial
-            yield Cue(t=trial.cue_t, label=self._classes[trial.target], phase="start")
+            yield Cue(
+                t=trial.cue_t, label=self._classes[trial.target], phase="start", trial=trial.number
+            )
 
 
 class SignalDecimator:

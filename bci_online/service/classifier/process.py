@@ -8,7 +8,6 @@ from typing import Any
 
 import zmq
 
-from bci_online.config import CommandSettings
 from bci_online.core.model import new_classifier
 from bci_online.core.scorer import Decision
 from bci_online.errors import BciError
@@ -73,8 +72,8 @@ class ClassifierProcess:
         self._recorder = Recorder(folder / "recordings", config, self._now)
         self._link = Downlink()
         self._session = Session(config, self._history, self._recorder, self._link, setup["paused"])
-        if commands := setup.get("commands"):  # As they were set before a restart.
-            self._session.decoder.set_commands(CommandSettings(**commands))
+        if switches := setup.get("switches"):  # As they were set before a restart.
+            self._session.decoder.switch(switches)
         self._decoder, self._classes = self._session.decoder, self._session.config.classes
         self._monitor = StatusMonitor(
             self._session, self._history, self._recorder, setup["restarts"]
@@ -166,10 +165,17 @@ class ClassifierProcess:
         recorder.text(recording_file.PROB, frame.t, self._publisher.publish(prob))
         command = None
         if (fired := decision.command) is not None:
-            command = Command(t=frame.t, command=classes[fired], confidence=decision.confidence)
+            command = Command(
+                t=frame.t,
+                command=classes[fired],
+                confidence=decision.confidence,
+                trial=decision.trial,
+            )
             recorder.text(recording_file.COMMAND, frame.t, self._publisher.publish(command))
         elif decision.withheld:
-            self._publisher.publish(Withheld(t=frame.t, reason=decision.withheld))
+            self._publisher.publish(
+                Withheld(t=frame.t, reason=decision.withheld, trial=decision.trial)
+            )
         if self._mirror:
             self._mirror.send(frame.t, decision, command)
         stand_aside()
@@ -223,7 +229,7 @@ class ClassifierProcess:
         self._lifeline.beat(
             {
                 "paused": session.lifecycle.paused,
-                "commands": vars(session.config.commands),
+                "switches": session.config.switches(),
                 **resumable,
             }
         )
@@ -232,8 +238,8 @@ class ClassifierProcess:
             self._publisher.publish(cue)
         # A frame that came later than this would be too old to answer a trial.
         t = self._monitor.signal_time(now)
-        if reason := self._decoder.scorer.overdue(t - self._max_age_s - 1.0):
-            self._publisher.publish(Withheld(t=t, reason=reason))
+        if overdue := self._decoder.scorer.overdue(t - self._max_age_s - 1.0):
+            self._publisher.publish(Withheld(t=t, reason=overdue.reason, trial=overdue.trial))
         if self._monitor.headline(now) != self._headline or now >= self._status_at:
             self._publish_status(now)
         if now >= self._status_at:

@@ -1,10 +1,11 @@
 """From a control request to an op on the session, and its reply."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 from bci_online.config import RecalibrationSettings
-from bci_online.core.timeline import ASK_MARKER, END_MARKER
+from bci_online.core.timeline import ASK_MARKER, END_MARKER, PRIOR_MARKER, normalised
 from bci_online.errors import BciError, suggestion
 from bci_online.frontend.recording import Marker
 from bci_online.messages import Request
@@ -29,9 +30,8 @@ class Requests:
         if op == "status":
             return lambda: self._status(include=None)
         if op == "cue":
-            marker = self._marker(request)
-            session.mark(marker)
-            return lambda: {"t": marker.t}
+            reply = self._cue(request)
+            return lambda: reply
         refusal = session.lifecycle.refusal(op)
         if refusal:
             raise BciError(refusal)
@@ -43,7 +43,7 @@ class Requests:
             )
         elif op == "commands":
             given = request.model_dump(exclude={"op"}, exclude_none=True)
-            session.set_commands(session.config.commands.model_copy(update=given))
+            session.switch(given)
             log.info(op, **given)
             return lambda: self._status({"commands", "warnings", *_REPLY_FIELDS})
         elif op in ("pause", "resume"):
@@ -62,6 +62,14 @@ class Requests:
 
     def _status(self, include: set[str] | None) -> dict[str, Any]:
         return self._monitor.status(self._now()).model_dump(mode="json", include=include)
+
+    def _cue(self, request: Request) -> dict[str, Any]:
+        session, marker = self._session, self._marker(request)
+        if request.prior is not None:  # As a marker, it is recorded and replayed with the cue.
+            normalised(request.prior, session.config.classes)
+            session.mark(Marker(marker.t, PRIOR_MARKER + json.dumps(request.prior)))
+        session.mark(marker)
+        return {"t": marker.t, "trial": session.decoder.timeline.number_at(marker.t)}
 
     def _marker(self, request: Request) -> Marker:
         cues, now = self._session.config.cues, self._now()

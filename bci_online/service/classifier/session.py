@@ -5,8 +5,11 @@ acquisition switches its front end between two frames, and says so. Only then is
 """
 
 from collections import deque
+from collections.abc import Mapping
 
-from bci_online.config import CommandSettings, Config, RecalibrationSettings
+from pydantic import JsonValue
+
+from bci_online.config import Config, RecalibrationSettings
 from bci_online.core.lifecycle import Event, Lifecycle, Listener
 from bci_online.core.model import Model
 from bci_online.core.timeline import MOST_KEPT
@@ -90,9 +93,9 @@ class Session(Listener):
         self.lifecycle.recalibrate(stop)
         self._replace_fitter(Fitter(self.config, self.decoder.paradigm.recalibration.needs_signal))
 
-    def set_commands(self, settings: CommandSettings) -> None:
-        self.decoder.set_commands(settings)
-        self._recorder.note("commands", config=settings.model_dump())
+    def switch(self, switches: Mapping[str, JsonValue]) -> None:
+        self.decoder.switch(switches)
+        self._recorder.note("commands", config=self.config.switches())
 
     def mark(self, marker: Marker) -> None:
         self.lifecycle.mark(marker)
@@ -119,8 +122,8 @@ class Session(Listener):
         recorder.begin(unpack_layout(packet), packet.head["dtype"])
         doing = {"recalibrate": decoder.recalibration, "pause": decoder.paused, "hold": self._held}
         active = [event for event, state in doing.items() if state]
-        settings = decoding_settings(self.config)
-        recorder.note("start", decoder.model, config=settings, active=active, notes_jobs=True)
+        state = {"config": decoding_settings(self.config), "memory": decoder.scorer.memory()}
+        recorder.note("start", decoder.model, active=active, notes_jobs=True, **state)
         self.gather(packet)
         while self._early_markers:
             marker = self._early_markers.popleft()

@@ -69,6 +69,7 @@ export function showCommands(link) {
   const follow = onChange((commands) => {
     if (!commands) return;
     pace.value = commands.pace ?? "";
+    byId("balance").checked = commands.balance;
     setText(byId("pace-hint"), HINTS[commands.pace ?? "none"]);
     byId("caution-box").hidden = !commands.pace;
     if (!commands.pace) return;
@@ -83,7 +84,8 @@ export function showCommands(link) {
   const update = () => {
     const commands = status?.commands;
     follow(commands);
-    pace.disabled = !commands;
+    pace.disabled = byId("balance").disabled = !commands;
+    byId("balance-box").hidden = !continuous;
     caution.disabled = !commands || stops.length < 2;
     byId("ask").hidden = !continuous || commands?.pace !== "cued";
     byId("ask").disabled = Boolean(run) || status?.state !== "running";
@@ -93,6 +95,7 @@ export function showCommands(link) {
   caution.oninput = showForecast;
   caution.onchange = () =>
     link.send({ do: "commands", [cautionNow().key]: stops[caution.valueAsNumber] });
+  byId("balance").onchange = ({ target }) => link.send({ do: "commands", balance: target.checked });
   byId("ask").onclick = () => link.send({ do: "ask" });
 
   link.on("setup", (setup) => {
