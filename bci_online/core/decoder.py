@@ -155,7 +155,7 @@ class Decoder:
         recalibration = self.recalibration
         assert recalibration is not None and self.model is not None
         self._take_examples(until=math.inf)
-        if not recalibration.can_finish():
+        if not recalibration.can_finish(self.timeline.cues_seen):
             need = "There is too little to learn from: cue a trial of each class, or abort."
             raise too_few_trials(need, recalibration.trials, self.timeline.seen)
         recalibration.config = self.config

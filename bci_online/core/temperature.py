@@ -12,7 +12,7 @@ from bci_online.parts import Part
 #: The model file stores a loss for each of these.
 CANDIDATES = np.geomspace(0.05, 5000, 101)
 #: Frames count as one observation for about every two windows that they span.
-_WINDOWS_PER_OBSERVATION = 2
+WINDOWS_PER_OBSERVATION = 2
 #: A fit looks at about this many rows at most.
 _MOST_ROWS = 1000
 #: The weight of a penalty on large tempered scores.
@@ -84,7 +84,7 @@ def losses(
     tempered = scores[:, np.newaxis, :] / CANDIDATES[:, np.newaxis]
     p = posterior(tempered.reshape(-1, scores.shape[1])).reshape(*tempered.shape[:2], -1)
     right = p[np.arange(len(labels)), :, labels]
-    return -np.log(np.maximum(right, TINY)) / (_WINDOWS_PER_OBSERVATION * rows_per_window)
+    return -np.log(np.maximum(right, TINY)) / (WINDOWS_PER_OBSERVATION * rows_per_window)
 
 
 def variance_ratio(windows: float, correlation: float) -> float:

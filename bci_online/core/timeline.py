@@ -207,6 +207,12 @@ class Timeline:
         is_next = trial.target == following.target and last_end == trial.cue_t
         return is_next and _pause_s(trial, following) < _MOST_REPEAT_SHARE * self._window_s[1]
 
+    @property
+    def cues_seen(self) -> int:
+        """How many of the markers in `seen` stand for a class."""
+        classes = (key for key, meaning in self.meanings.items() if meaning.role == "class")
+        return sum(self.seen[key] for key in classes)
+
     def targets(self) -> list[int]:
         """The target of each of `trials`."""
         return [trial.target for trial in self.trials]

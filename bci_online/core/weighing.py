@@ -12,12 +12,14 @@ import numpy as np
 from bci_online.classifiers.base.arrays import Reader
 from bci_online.classifiers.base.coupling import softmax
 from bci_online.core.scorer import Rows
-from bci_online.core.temperature import Temperature, losses
+from bci_online.core.temperature import TINY, WINDOWS_PER_OBSERVATION
 from bci_online.frontend.frame import Features
 from bci_online.parts import Part
 
 #: The ridge of the imitation, as a share of a feature's mean variance.
 _RIDGE = 0.01
+#: The candidates for `trust`, and how far from 1 it is expected to lie.
+_FACTORS, _FACTOR_SD = np.linspace(0, 2, 41), 0.5
 
 
 @dataclass(frozen=True)
@@ -70,5 +72,8 @@ def trust(logs: np.ndarray, rows: Rows, rows_per_window: float) -> float:
     It has not seen the `rows`. The factor is near 1 unless they say otherwise, and near 0 if they
     show that the model no longer works.
     """
-    found = losses(softmax, logs, rows.labels, rows_per_window).sum(axis=0)
-    return min(1 / Temperature(Temperature.near(1.0).losses + found).value, 1.0)
+    tempered = softmax((_FACTORS[:, np.newaxis, np.newaxis] * logs).reshape(-1, logs.shape[1]))
+    right = tempered.reshape(len(_FACTORS), *logs.shape)[:, np.arange(len(logs)), rows.labels]
+    belief = np.log(right + TINY).sum(axis=1) / (WINDOWS_PER_OBSERVATION * rows_per_window)
+    belief -= ((_FACTORS - 1) / _FACTOR_SD) ** 2 / 2
+    return min(float(np.average(_FACTORS, weights=np.exp(belief - belief.max()))), 1.0)

@@ -8,16 +8,12 @@ import numpy as np
 from bci_online.classifiers.base.arrays import Reader
 from bci_online.classifiers.base.coupling import softmax
 from bci_online.config import Config
-from bci_online.core.balance import Offsets
 from bci_online.core.detector import Detector
 from bci_online.core.model import Model
 from bci_online.core.temperature import TINY, USUAL_CORRELATION
 from bci_online.core.weighing import Predecessor
 from bci_online.frontend.frame import Features
 from bci_online.frontend.spec import FrontSpec
-
-#: A model that has had no calibration is taken to be right in this share of the frames.
-_USUAL_ACCURACY = 0.65
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +28,8 @@ class WindowModel(Model):
     detector: Detector | None = None
     #: The model that this one is weighed together with.
     predecessor: Predecessor | None = None
-    offsets: Offsets | None = None
+    #: With more than two options, what is added to their log-probabilities for equal recalls.
+    offsets: np.ndarray | None = None
 
     @classmethod
     def read_parts(cls, stored: Reader, front: FrontSpec, classes: int) -> dict[str, Any]:
@@ -44,42 +41,28 @@ class WindowModel(Model):
             stages = [stage.name for stage in front.stages]
             parts["predecessor"] = Predecessor.read(stored.within("predecessor"), stages, classes)
         if "offsets" in stored:
-            parts["offsets"] = Offsets.read(stored.within("offsets"), classes)
+            parts["offsets"] = stored.array("offsets", classes)
         return parts
 
-    @property
-    def confusion(self) -> np.ndarray:
-        """The shares of each option's frames, down, that it gives each option if it has no bias."""
-        options = len(self.classes)
-        if self.offsets and options > 2:
-            return self.offsets.confusion
-        right = max(self.calibration.accuracy or _USUAL_ACCURACY, 1 / options)
-        return np.where(np.eye(options), right, (1 - right) / (options - 1))
-
     def probabilities(self, features: Features) -> np.ndarray:
-        p = super().probabilities(features)
-        return softmax(self.corrected(p, features)) if self.predecessor or self.offsets else p
+        return self.corrected(super().probabilities(features), features)
 
     def frame_probabilities(self, features: Features) -> list[float]:
         """`probabilities` for the features of one frame, with no checks: the live path."""
         p = self._own_frame_probabilities(features)
-        if not (self.predecessor or self.offsets):
-            return p
-        return softmax(self.corrected(np.array([p]), features))[0].tolist()
+        return self.corrected(np.array([p]), features)[0].tolist()
 
     def corrected(self, p: np.ndarray, features: Features) -> np.ndarray:
-        """The classifier's own `p`, (n, options), as logarithms with the other two parts added."""
+        """The classifier's own `p`, (n, options), with the predecessor and the offsets."""
+        if self.predecessor is None and self.offsets is None:
+            return p
         logs = np.log(np.maximum(p, TINY))
         logs = self.predecessor.joined(logs, features) if self.predecessor else logs
-        return logs + self.offsets.values if self.offsets else logs
+        return softmax(logs if self.offsets is None else logs + self.offsets)
 
     def for_recalibration(self) -> Self:
-        """The classifier learns alone, so that nothing holds a bias in place.
-
-        Its updates even out each pair of options. With more than two, the offsets do the rest.
-        """
-        offsets = self.offsets if len(self.classes) > 2 else None
-        return replace(super().for_recalibration(), predecessor=None, offsets=offsets)
+        """The classifier learns without the predecessor, which would hold a bias in place."""
+        return replace(super().for_recalibration(), predecessor=None)
 
     def _own_frame_probabilities(self, features: Features) -> list[float]:
         return self.classifier.predict_one(self.inputs(features), self.temperature.value)

@@ -139,16 +139,16 @@ class WindowScorer(Scorer):
         return self._balancer.memory() if self._balancer else None
 
     def remember(self, memory: JsonValue) -> None:
-        if memory and isinstance(memory, list) and self._model:
-            self._balancer = self._new_balancer(self._model)
+        if memory and isinstance(memory, list):
+            self._balancer = self._new_balancer()
             self._balancer.remember(memory)
 
     def score(self, frame: Frame, model: Model | None, paused: bool) -> list[float] | None:
         p = unbalanced = None
         if self.is_recalibrating or not self.config.recentring.balance:
             self._balancer = None
-        elif self._balancer is None and isinstance(model, WindowModel):
-            self._balancer = self._new_balancer(model)
+        elif self._balancer is None:
+            self._balancer = self._new_balancer()
         if isinstance(model, WindowModel) and frame.valid:
             model.classifier.exclude(frame.missing)
             try:
@@ -156,10 +156,12 @@ class WindowScorer(Scorer):
                 p = p if math.isfinite(sum(p)) else None
             except PluginError as error:
                 frame.fault, self.problem = Fault.PLUGIN, str(error)
-        if p and self._balancer:
+        if p and self._balancer and isinstance(model, WindowModel):
             logs = [math.log(max(value, TINY)) for value in p]
             p = softmax([a + b for a, b in zip(logs, self._balancer.offsets, strict=True)])
-            unbalanced = None if paused else logs
+            # The model's own offsets favour some options on purpose, which is not to be undone.
+            own = logs if model.offsets is None else (logs - model.offsets).tolist()
+            unbalanced = None if paused else own
         usable = p if p and not paused else []
         self._waiting.append(
             _Waiting(frame, p or self.chance, model if usable else None, unbalanced)
@@ -234,8 +236,9 @@ class WindowScorer(Scorer):
     def _is_self_paced(self) -> bool:
         return self.config.commands.pace == "self"
 
-    def _new_balancer(self, model: WindowModel) -> Balancer:
-        return Balancer(model.confusion, self.config.rest_option if self._is_self_paced else None)
+    def _new_balancer(self) -> Balancer:
+        left_out = self.config.rest_option if self._is_self_paced else None
+        return Balancer(len(self.chance), left_out)
 
     def _balance(self, waited: _Waiting) -> None:
         """Count a frame towards the balance. Only a trial's times and prior are read."""

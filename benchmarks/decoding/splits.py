@@ -25,6 +25,8 @@ def splits(cases):
     cues = cases[0].cues
     pairs = [Case(cues, *pair) for days in people(cases) for pair in permutations(days, 2)]
     single = [Case(cues, (), day) for days in people(cases) for day in days]
+    if len(cases[0].config().classes) > 2:  # Its runs hold two classes each, as 12 trials would.
+        return {"every pair": (pairs, math.inf)}
     return {"every pair": (pairs, math.inf), "12 trials": (pairs, 12), "starter": (single, 0)}
 
 

@@ -103,7 +103,7 @@ def test_every_labelled_frame_updates_the_threshold():
 
 def test_the_running_score_is_taken_before_a_trial_is_learned():
     """On a wrong label, a score taken after learning would flatter."""
-    decoder = Decoder(FIXED, model := replace(simulated_model(), prior=None))
+    decoder = Decoder(FIXED, model := replace(simulated_model(), prior=None, predecessor=None))
     model.classifier.prior_count = 1
     decoder.recalibrate(RecalibrationSettings())
     recording = record(SimulatedUser(seed=2), trial_script("left", "770", 4.0, 3.0))

@@ -91,6 +91,9 @@ class Recalibration(Learner):
         self._learned: deque[_LearnedTrial] = deque(maxlen=_MOST_TRIALS)
         self._trials_per_option: Counter[int] = Counter()
         self._trials_per_label: Counter[int] = Counter()
+        #: How many trials have had any frame, of use or not, and the last of them.
+        self._heard = 0
+        self._last_heard: Trial | None = None
         self._spoilt: WeakSet[Trial] = WeakSet()
         #: At each temperature, the loss of the model on each trial before it learned from it.
         self._losses = np.zeros(len(CANDIDATES))
@@ -108,6 +111,8 @@ class Recalibration(Learner):
 
     def learn(self, model: Model, example: Example) -> np.ndarray | None:
         trial = example.trial
+        self._heard += trial is not self._last_heard
+        self._last_heard = trial
         if example.spoils_trial:
             self._spoilt.add(trial)
         is_usable = trial.target != NO_TARGET and example.scored_by is self.model
@@ -136,9 +141,14 @@ class Recalibration(Learner):
         enough = self._trials_per_option.total() >= (self.stop.trials or np.inf)
         return self.can_finish() and (enough or (self.stop.until_settled and self._has_settled()))
 
-    def can_finish(self) -> bool:
-        """Whether it has seen enough labels. With only one, a bias would look like skill."""
-        least = 2 if self.model.classifier.updates else len(self.model.labels)
+    def can_finish(self, cues: int = 0) -> bool:
+        """Whether it has seen enough for a new model. At least so many `cues` were given.
+
+        Several trials with only one label between them would teach a bias, and show it as skill.
+        A single trial, if no more were cued, is too little to do either.
+        """
+        least = 1 if max(cues, self._heard) <= 1 else 2
+        least = least if self.model.classifier.updates else len(self.model.labels)
         return len(self._trials_per_label) >= least
 
     def finish(self) -> tuple[Model | None, RecalibrationOutcome, Job | None]:

@@ -16,11 +16,11 @@ from bci_online.classifiers.base.folds import blocked_folds, out_of_fold
 from bci_online.classifiers.base.protocol import Classifier, Hints
 from bci_online.classifiers.linear.self_training import SelfTraining
 from bci_online.config import Config
-from bci_online.core.balance import Offsets, for_equal_recalls
+from bci_online.core.balance import for_equal_recalls
 from bci_online.core.model import new_classifier
 from bci_online.core.paradigm import paradigm_of
 from bci_online.core.scorer import Rows
-from bci_online.core.temperature import Temperature
+from bci_online.core.temperature import TINY, Temperature, centred_log
 from bci_online.core.training.calibration import FOLDS, calibration_outcome, learned_details
 from bci_online.core.training.rest import with_paces
 from bci_online.core.training.training_set import TrainingSet, collect, rows_of
@@ -91,15 +91,17 @@ def _weighed(
         share = _STARTER_TRIALS / (_STARTER_TRIALS + len(np.unique(rows.trials)))
         factor = trust(starter.logs(features), rows, data.rows_per_window)
         model = replace(model, predecessor=replace(starter.scaled(factor), share=share))
-    logs = model.corrected(fit.p, features)
+    p = model.corrected(fit.p, features)
     if len(config.classes) == 2:  # Its threshold is unbiased already.
-        return model, softmax(logs)
+        return model, p
+    logs = centred_log(p, TINY)
 
     def unseen_logs(held: np.ndarray) -> np.ndarray:
         return logs[held] + for_equal_recalls(logs[~held], rows.labels[~held], rows.trials[~held])
 
     fold = np.repeat(segment_folds(data.segments), [len(s.ends) for s in data.segments])
-    return replace(model, offsets=Offsets.fit(logs, rows)), softmax(out_of_fold(fold, unseen_logs))
+    offsets = for_equal_recalls(logs, rows.labels, rows.trials)
+    return replace(model, offsets=offsets), softmax(out_of_fold(fold, unseen_logs))
 
 
 def cross_validate(

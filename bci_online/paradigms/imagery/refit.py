@@ -10,7 +10,7 @@ from bci_online.classifiers.base.coupling import softmax
 from bci_online.classifiers.registry import KINDS
 from bci_online.config import Config
 from bci_online.config.sections import ClassifierSettings, StarterSettings
-from bci_online.core.balance import Offsets, for_equal_recalls
+from bci_online.core.balance import for_equal_recalls
 from bci_online.core.learning.learner import JobResult
 from bci_online.core.learning.recalibration import Refit
 from bci_online.core.model import Model
@@ -31,7 +31,7 @@ from bci_online.paradigms.imagery.model import ImageryModel
 from bci_online.paradigms.imagery.physiology import belief_about_control
 from bci_online.paradigms.imagery.summary import STRIDE, Summary
 
-#: Fewer new trials than this are not worth new filters.
+#: Fewer new trials than this move the model too little to be worth new filters or weighing.
 _LEAST_TRIALS = 4
 #: With fewer than this, the cued forecast stays as it was, and is not spoken of.
 _FORECAST_TRIALS = 8
@@ -118,8 +118,9 @@ def _refitted(
 ) -> tuple[ImageryModel, _HeldOut, str]:
     """The model with new filters if it can have them, and weighed together with the `old` one."""
     summary, front = model.summary or Summary(), today.spec
+    is_enough = len({segment.trial for segment in today.segments}) >= _LEAST_TRIALS
     # Only re-centring lets days be pooled.
-    kept = _kept_trials(summary, today) if config.recentring.enabled else []
+    kept = _kept_trials(summary, today) if is_enough and config.recentring.enabled else []
     if kept:
         model, held_out = _with_new_filters(model, kept, today, config, progress)
         old_p = old.probabilities(front.features(today.segments))
@@ -127,9 +128,11 @@ def _refitted(
     else:
         held_out, remarks = _HeldOut(job.rows, job.p, front.setup.overlap), ""
         old_p = job.original.probabilities(job.rows.features)
+    if not is_enough:
+        model = replace(model, predecessor=old.predecessor)
     # A lab wants to see its own method alone. A kind that was refitted to these trials and no
     # others has no held-out scores.
-    if model.kind in KINDS and (kept or model.classifier.updates):
+    elif model.kind in KINDS and (kept or model.classifier.updates):
         windows = [*kept, *today.segments, *today.between, *today.background]
         model, held_out = _weighed(model, old, windows, held_out, centred_log(old_p, TINY))
         remarks += " The model in use weighs the new one and the old one together."
@@ -139,13 +142,13 @@ def _refitted(
 
 
 def _kept_trials(summary: Summary, today: TrainingSet) -> list[Segment]:
-    """The earlier trials to pool with today's. There are none if the two are too few for a fit."""
+    """The earlier trials to pool with today's. There are none if a class would have too few."""
     if not summary.trials:
         return []
     kept = summary.segments(today.spec, today.rows_per_window / STRIDE)
     targets = {segment.trial: segment.target for segment in (*kept, *today.segments)}
     counts = np.bincount(list(targets.values()), minlength=today.classes)
-    return kept if len(targets) - len(kept) >= _LEAST_TRIALS and counts.min() >= 2 else []
+    return kept if counts.min() >= 2 else []
 
 
 def _with_new_filters(
@@ -167,7 +170,7 @@ def _with_new_filters(
     offsets = None
     if data.classes > 2:
         p = posterior(fit.scores / temperature.value)
-        offsets = Offsets.fit(centred_log(p, TINY), fit.rows)
+        offsets = for_equal_recalls(centred_log(p, TINY), fit.rows.labels, fit.rows.trials)
     model = replace(
         model,
         front=fit.model.front,
@@ -176,7 +179,7 @@ def _with_new_filters(
         temperature=temperature,
         offsets=offsets,
     )
-    p = softmax(model.corrected(posterior(scores / temperature.value), rows.features))
+    p = model.corrected(posterior(scores / temperature.value), rows.features)
     return model, _HeldOut(rows, p, data.rows_per_window)
 
 
@@ -193,14 +196,15 @@ def _weighed(
     """
     rows, p, rows_per_window = held_out
     factor = trust(old_logs, rows, rows_per_window)
-    imitated = factor * centred_log(old.probabilities(old.front.features(windows)), TINY)
-    predecessor = Predecessor.imitating(imitated, new.front.features(windows), _OLD_SHARE)
-    logs = (1 - _OLD_SHARE) * centred_log(p, TINY) + _OLD_SHARE * factor * old_logs
+    # Both models' own offsets come out of the average, and the new one's go back in after it.
+    old_offsets, offsets = (0.0 if each.offsets is None else each.offsets for each in (old, new))
+    imitated = centred_log(old.probabilities(old.front.features(windows)), TINY) - old_offsets
+    predecessor = Predecessor.imitating(factor * imitated, new.front.features(windows), _OLD_SHARE)
+    logs = _OLD_SHARE * factor * (old_logs - old_offsets) + offsets
+    logs += (1 - _OLD_SHARE) * (centred_log(p, TINY) - offsets)
     today = for_equal_recalls(logs, rows.labels, rows.trials)
-    own = new.offsets or Offsets(np.zeros(len(today)), new.confusion)
-    offsets = replace(own, values=(1 - _OLD_SHARE) * own.values + today)
-    model = replace(new, predecessor=predecessor, offsets=offsets)
-    return model, held_out._replace(p=softmax(logs + today))
+    predecessor = replace(predecessor, intercept=predecessor.intercept + today / _OLD_SHARE)
+    return replace(new, predecessor=predecessor), held_out._replace(p=softmax(logs + today))
 
 
 def _config_of(model: ImageryModel, config: Config) -> Config:

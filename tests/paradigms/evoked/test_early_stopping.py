@@ -74,6 +74,9 @@ def test_a_selection_that_no_frame_ends_is_reported_once():
     for marker in recording(3, 2).markers:
         decoder.timeline.add(marker)
     reasons = [reason for t in np.arange(0, 22, 0.5) if (reason := decoder.scorer.overdue(t))]
-    assert reasons == ["No valid signal came in time for the selection's end."] * 2
+    assert reasons == [(n, "No valid signal came in time for the selection's end.") for n in (1, 2)]
     decoder.interrupt()
-    assert [decoder.scorer.overdue(22.0), decoder.scorer.overdue(23.0)] == [reasons[0], None]
+    assert [decoder.scorer.overdue(22.0), decoder.scorer.overdue(23.0)] == [
+        (3, reasons[0].reason),
+        None,
+    ]

@@ -9,6 +9,8 @@ from bci_online.config import RecalibrationSettings
 from bci_online.core.decoder import Decoder
 from bci_online.core.training.calibration import fit_model
 from bci_online.core.training.training_set import collect
+from bci_online.errors import BciError
+from bci_online.frontend.frame import Features
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
@@ -46,22 +48,68 @@ def test_new_filters_find_a_source_that_the_calibration_did_not_show():
     model, today = fit_model([day(1, 0.0, 6)], config_for(**settings)), day(2, 1.2, 16)
     refitted = play([today], config_for(**settings), model, 0.6)
     updated = play([today], config_for(**settings, recalibration={"refit": False}), model, 0.6)
-    assert "with new spatial filters" in refitted.recalibrations[0].summary
+    assert "New spatial filters" in refitted.recalibrations[0].summary
     assert evaluate(refitted).frame_accuracy > evaluate(updated).frame_accuracy + 0.1
     stored = decode_model(encode_model(refitted.model))
     assert (stored.parent, stored.summary.trials) == (model.id, 12 + 20)
 
 
-def test_a_recalibration_that_does_harm_falls_back_on_the_old_weights():
-    model = replace(paced_model(), prior=None)
+def test_the_old_model_makes_up_for_a_recalibration_that_does_harm():
+    model = replace(
+        paced_model(), prior=None, predecessor=None, summary=summary.Summary()
+    ).snapshot()
     model.classifier.prior_count = 1  # Each trial then overturns all that came before.
-    decoder = Decoder(config_for(), model)
+    today = [trials(3, 20, skill=0.8, rest_s=0.5)]
+    old, weighed, updated = (
+        evaluate(play(today, config_for(recalibration={"refit": refit}), model, share), 6)
+        for refit, share in ((True, 0), (True, 0.15), (False, 0.15))
+    )
+    assert updated.frame_accuracy < old.frame_accuracy - 0.05
+    assert weighed.frame_accuracy > (old.frame_accuracy + updated.frame_accuracy) / 2
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_predecessor_imitates_the_old_model_and_is_stored(classes):
+    old, config = paced_model("unbiased-lda", classes), config_for(classes)
+    new = play([trials(3, 4, classes, rest_s=0.5)], config, old, 1.0).model
+    stored, later = decode_model(encode_model(new)), trials(4, 3, classes)
+    old_logs, imitated = [], []
+    for (_, decision), (frame, again) in zip(
+        drive(Decoder(config, old), later), drive(Decoder(config, stored), later), strict=True
+    ):
+        if decision.valid and again.valid:
+            old_logs.append(np.log(decision.p[1] / decision.p[0]))
+            imitated.append(np.diff(new.predecessor.logs(frame.features))[0])
+            expected = new.probabilities(Features.stacked([frame.features]))[0]
+            np.testing.assert_allclose(again.p, expected, atol=1e-9)
+    assert np.corrcoef(old_logs, imitated)[0, 1] > 0.9
+
+
+def test_a_starter_that_is_wrong_about_a_user_gets_no_weight(monkeypatch):
+    def weight():
+        predecessor = fit_model([trials(5, 10, rest_s=0.5)], config_for()).predecessor
+        return np.linalg.norm(predecessor.weights["sensorimotor"])
+
+    usual, left, right = weight(), TASKS["left"], TASKS["right"]
+    monkeypatch.setitem(TASKS, "left", right)
+    monkeypatch.setitem(TASKS, "right", left)
+    assert weight() < 0.2 * usual
+
+
+@pytest.mark.parametrize("lost", ["signal", "cues"])
+def test_a_recalibration_that_has_only_one_class_is_refused(lost):
+    decoder, today = Decoder(config_for(), paced_model()), trials(3, 1 if lost == "signal" else 2)
+    left = next(marker.t for marker in today.markers if marker.text == "769")
+    if lost == "signal":
+        samples = today.samples.copy()
+        samples[(today.stamps > left) & (today.stamps < left + 4.5)] = np.nan
+        today = replace(today, samples=samples)
+    else:
+        today = replace(today, markers=tuple(m for m in today.markers if m.text != "769"))
     decoder.recalibrate(RecalibrationSettings())
-    list(drive(decoder, trials(3, 4, skill=0.8, rest_s=0.5)))
-    outcome, _ = decoder.finish()
-    assert "the old weights are kept" in outcome.summary
-    assert decoder.model.parent == model.id != decoder.model.id
-    np.testing.assert_array_equal(decoder.model.classifier.coef_, model.classifier.coef_)
+    list(drive(decoder, today))
+    with pytest.raises(BciError, match="a trial of each class.*'left': 0"):
+        decoder.finish()
 
 
 @pytest.mark.parametrize("kind", ["unbiased-lda", "res"])
