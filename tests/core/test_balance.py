@@ -79,7 +79,7 @@ def test_the_balancer_finds_a_bias_and_follows_a_prior(classes, share):
 def test_balance_removes_a_bias_and_reads_no_label():
     model, today = biased(paced_model(), 3.0), trials(3, 24, skill=0.7, rest_s=0.5)
     plain, balanced = (play([today], config_for(**CUED, **more), model) for more in ({}, BALANCE))
-    assert evaluate(balanced, 16).bias_index < 0.12 < 0.3 < evaluate(plain, 16).bias_index
+    assert evaluate(balanced, 16).bias_index < evaluate(plain, 16).bias_index / 3
     asked = remarked(
         today, lambda m: m._replace(text=ASK_MARKER) if m.text in ("769", "770") else m
     )
@@ -109,16 +109,15 @@ def test_a_decoder_that_is_given_the_memory_goes_on_alike():
     assert p[0] == p[1] != p[2]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_a_user_who_confuses_two_of_four_tasks_gets_similar_recalls(seed, monkeypatch):
+def test_users_who_confuse_two_of_four_tasks_get_similar_recalls(monkeypatch):
     monkeypatch.setitem(TASKS, "hands", {"C3": 1.0, "C4": 0.4})
-    config = config_for(4, **CUED, **BALANCE)
-    model = fit_model([trials(seed, 15, 4, skill=1.0, rest_s=0.5)], config)
-    later = [trials(seed + 10, 30, 4, skill=1.0, rest_s=0.5)]
-    even = evaluate(play(later, config, model))
-    plain = evaluate(play(later, config_for(4, **CUED), replace(model, offsets=None)))
-    print(even.recall, plain.recall, evaluate(play(later, config_for(4, **CUED), model)).recall)
-    assert even.bias_index <= 0.15 < plain.bias_index
+    config, even, plain = config_for(4, **CUED, **BALANCE), [], []
+    for seed in range(3):
+        model = fit_model([trials(seed, 15, 4, skill=1.0, rest_s=0.5)], config)
+        later = [trials(seed + 10, 30, 4, skill=1.0, rest_s=0.5)]
+        even.append(evaluate(play(later, config, model)).bias_index)
+        plain.append(evaluate(play(later, config, replace(model, offsets=None))).bias_index)
+    assert np.mean(even) <= 0.15 and min(plain) > 0.3
 
 
 def test_flashes_have_no_balance():

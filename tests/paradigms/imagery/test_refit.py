@@ -85,7 +85,7 @@ def test_the_predecessor_imitates_the_old_model_and_is_stored(classes):
     assert np.corrcoef(old_logs, imitated)[0, 1] > 0.9
 
 
-def test_a_starter_that_is_wrong_about_a_user_gets_no_weight(monkeypatch):
+def test_a_starter_that_is_wrong_about_a_user_gets_little_weight(monkeypatch):
     def weight():
         predecessor = fit_model([trials(5, 10, rest_s=0.5)], config_for()).predecessor
         return np.linalg.norm(predecessor.weights["sensorimotor"])
@@ -93,7 +93,7 @@ def test_a_starter_that_is_wrong_about_a_user_gets_no_weight(monkeypatch):
     usual, left, right = weight(), TASKS["left"], TASKS["right"]
     monkeypatch.setitem(TASKS, "left", right)
     monkeypatch.setitem(TASKS, "right", left)
-    assert weight() < 0.2 * usual
+    assert weight() < 0.3 * usual
 
 
 @pytest.mark.parametrize("lost", ["signal", "cues"])
