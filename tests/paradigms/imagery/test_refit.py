@@ -108,7 +108,7 @@ def test_a_recalibration_that_has_only_one_class_is_refused(lost):
         today = replace(today, markers=tuple(m for m in today.markers if m.text != "769"))
     decoder.recalibrate(RecalibrationSettings())
     list(drive(decoder, today))
-    with pytest.raises(BciError, match="a trial of each class.*'left': 0"):
+    with pytest.raises(BciError, match=r"a trial of each class.*'left': 0"):
         decoder.finish()
 
 
