@@ -17,9 +17,9 @@ from bci_online.frontend.frame import Features
 from bci_online.parts import Part
 
 #: The ridge of the imitation, as a share of a feature's mean variance.
-_RIDGE = 0.01
+_RIDGE = 0.001
 #: The candidates for `trust`, and how far from 1 it is expected to lie.
-_FACTORS, _FACTOR_SD = np.linspace(0, 2, 41), 0.5
+_FACTORS, _FACTOR_SD = np.linspace(0, 1, 21), 0.5
 
 
 @dataclass(frozen=True)
@@ -76,4 +76,4 @@ def trust(logs: np.ndarray, rows: Rows, rows_per_window: float) -> float:
     right = tempered.reshape(len(_FACTORS), *logs.shape)[:, np.arange(len(logs)), rows.labels]
     belief = np.log(right + TINY).sum(axis=1) / (WINDOWS_PER_OBSERVATION * rows_per_window)
     belief -= ((_FACTORS - 1) / _FACTOR_SD) ** 2 / 2
-    return min(float(np.average(_FACTORS, weights=np.exp(belief - belief.max()))), 1.0)
+    return float(_FACTORS[np.argmax(belief)])

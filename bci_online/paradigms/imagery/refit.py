@@ -192,14 +192,16 @@ def _weighed(
 ) -> tuple[ImageryModel, _HeldOut]:
     """The average of the two models, less the bias that today's trials show in it.
 
-    The old model is imitated on the `windows`. `old_logs` are its own, for the held-out rows.
+    New filters are matched to the old ones, so the old model can read the new features. It is
+    imitated on those of the `windows`. `old_logs` are its own, for the held-out rows.
     """
     rows, p, rows_per_window = held_out
     factor = trust(old_logs, rows, rows_per_window)
     # Both models' own offsets come out of the average, and the new one's go back in after it.
     old_offsets, offsets = (0.0 if each.offsets is None else each.offsets for each in (old, new))
-    imitated = centred_log(old.probabilities(old.front.features(windows)), TINY) - old_offsets
-    predecessor = Predecessor.imitating(factor * imitated, new.front.features(windows), _OLD_SHARE)
+    features = new.front.features(windows)
+    imitated = centred_log(old.probabilities(features), TINY) - old_offsets
+    predecessor = Predecessor.imitating(factor * imitated, features, _OLD_SHARE)
     logs = _OLD_SHARE * factor * (old_logs - old_offsets) + offsets
     logs += (1 - _OLD_SHARE) * (centred_log(p, TINY) - offsets)
     today = for_equal_recalls(logs, rows.labels, rows.trials)
