@@ -76,6 +76,10 @@ class Model(Part):
         """The probability of each label in n rows, (n, labels)."""
         return self.classifier.posterior(self.scores(features) / self.temperature.value)
 
+    def describe(self) -> dict[str, Any]:
+        """What the status says of the classifier."""
+        return {"kind": self.kind, **self.classifier.describe()}
+
     def for_recalibration(self) -> Self:
         """A copy to `update`, in which the past counts for less."""
         model = self.snapshot()

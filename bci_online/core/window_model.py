@@ -1,6 +1,9 @@
 """The model for paradigms in which each frame's window is evidence, and its label is an option."""
 
+import math
 from dataclasses import dataclass, replace
+from itertools import combinations
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +33,8 @@ class WindowModel(Model):
     predecessor: Predecessor | None = None
     #: With more than two options, what is added to their log-probabilities for equal recalls.
     offsets: np.ndarray | None = None
+    #: For each pair of options, how often it told them apart in held-out rows.
+    pair_accuracies: np.ndarray | None = None
 
     @classmethod
     def read_parts(cls, stored: Reader, front: FrontSpec, classes: int) -> dict[str, Any]:
@@ -42,6 +47,8 @@ class WindowModel(Model):
             parts["predecessor"] = Predecessor.read(stored.within("predecessor"), stages, classes)
         if "offsets" in stored:
             parts["offsets"] = stored.array("offsets", classes)
+        if "pair_accuracies" in stored:
+            parts["pair_accuracies"] = stored.array("pair_accuracies", math.comb(classes, 2))
         return parts
 
     def probabilities(self, features: Features) -> np.ndarray:
@@ -60,6 +67,23 @@ class WindowModel(Model):
         logs = self.predecessor.joined(logs, features) if self.predecessor else logs
         return softmax(logs if self.offsets is None else logs + self.offsets)
 
+    def describe(self) -> dict[str, Any]:
+        """The means of each pair lie only as far apart as held-out rows bear out."""
+        described, held_out = super().describe(), self.pair_accuracies
+        pairs = described.get("pairs", [described] if "means" in described else [])
+        if held_out is None:  # In a model of an earlier format, the calibration's must do.
+            if self.calibration.accuracy is None:
+                return described
+            errors = (1 - self.calibration.accuracy) / (len(self.classes) - 1)
+            held_out = np.full(len(pairs), 1 - errors / (errors + self.calibration.accuracy))
+        for pair, accuracy in zip(pairs, held_out.tolist(), strict=False):
+            apart = NormalDist().inv_cdf(min(max(accuracy, 0.5), 0.999)) * sum(pair["sds"])
+            factor = apart / max(abs(pair["means"][1] - pair["means"][0]), TINY)
+            pair["means"] = [
+                pair["threshold"] + factor * (m - pair["threshold"]) for m in pair["means"]
+            ]
+        return described
+
     def for_recalibration(self) -> Self:
         """The classifier learns without the predecessor, which would hold a bias in place."""
         return replace(super().for_recalibration(), predecessor=None)
@@ -77,3 +101,18 @@ class WindowModel(Model):
             f"{who} has not learned what rest looks like, so it gives no self-paced command. "
             f"{cure} with an idle block or pauses supplies that. The cued pace works without."
         ]
+
+
+def pair_accuracies(p: np.ndarray, labels: np.ndarray) -> np.ndarray | None:
+    """A model's `pair_accuracies`, from held-out probabilities. None unless every option is there."""
+    if len(np.unique(labels)) < p.shape[1]:
+        return None
+
+    def recall(option: int, other: int) -> float:
+        own = p[labels == option]
+        return float(np.mean(own[:, option] > own[:, other]))
+
+    pairs = combinations(range(p.shape[1]), 2)
+    return np.array(
+        [(recall(first, second) + recall(second, first)) / 2 for first, second in pairs]
+    )

@@ -8,7 +8,7 @@ import pytest
 
 from bci_online.core.decoder import Decoder
 from bci_online.core.temperature import variance_ratio
-from bci_online.core.timeline import ASK_MARKER, END_MARKER
+from bci_online.core.timeline import ASK_MARKER, END_MARKER, PRIOR_MARKER
 from bci_online.core.training.calibration import fit_model
 from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import load_model
@@ -120,6 +120,27 @@ def test_ten_idle_minutes_keep_to_the_rate_and_attempts_succeed_after_them():
     assert evaluate(played).commands.right >= 0.8 * 20
     busy = [step.decision.control for step in played.steps if step.labelled_by]
     assert np.mean([decision.control for decision in idle]) < 0.4 < 0.6 < np.mean(busy)
+
+
+def test_a_confidence_at_chance_gives_the_earliest_answers():
+    config = config_for(commands={"pace": "cued", "confidence": 0.5})
+    answers = evaluate(play([trials(6, 3)], config, paced_model())).commands
+    assert answers.timed_out == 0 and answers.time_to_command_s < 1.6
+
+
+def test_a_prior_multiplies_the_odds_of_its_own_trial_alone():
+    recording, config = (
+        trials(6, 2, skill=0.2),
+        config_for(commands={"pace": "cued", "confidence": 1 - 1e-12}),
+    )
+    second = [marker for marker in recording.markers if marker.text in ("769", "770")][1]
+    prior = Marker(second.t, PRIOR_MARKER + '{"right": 1, "left": 3}')
+    odds = []
+    for markers in recording.markers, tuple(sorted((*recording.markers, prior))):
+        played = play([replace(recording, markers=markers)], config, paced_model(skill=0.5))
+        answers = [step.decision for step in played.steps if step.decision.command is not None]
+        odds.append([answer.evidence[0] / answer.evidence[1] for answer in answers])
+    np.testing.assert_allclose(np.divide(*odds[::-1]), [1, 3, 1, 1])
 
 
 def test_cues_change_no_self_paced_command_and_caution_does():

@@ -76,6 +76,36 @@ def test_from_the_starter_to_both_paces_and_a_refit_and_all_replays(tmp_path):
     ]
 
 
+def test_trial_numbers_priors_and_balance_reach_the_messages_and_the_replay(tmp_path):
+    with Daemon(tmp_path, paced_model(), commands={"pace": "cued"}) as daemon:
+        heard = daemon.heard
+        assert daemon.control("commands", balance=True)["commands"]["balance"]
+        with daemon.amplifier(small_user(1), speed=20, sparing=True) as amplifier:
+            daemon.wait_decoding()
+            run_trials(daemon, amplifier, 3)
+        daemon.wait_status(state="stalled")
+        answers = sorted(heard["command"] + heard["withheld"], key=lambda message: message["t"])
+        assert [message["trial"] for message in answers] == [1, 2, 3, 4, 5, 6]
+        with daemon.amplifier(small_user(2), speed=5, sparing=True) as amplifier:
+            daemon.wait_decoding()
+            for prior, cause in ({"left": 1}, "'right'"), ({"left": 0, "right": 0}, "above 0"):
+                with pytest.raises(BciError, match=cause):
+                    daemon.control("cue", phase="start", prior=prior)
+            amplifier.act(lambda user: user.imagine("right"))
+            asked = daemon.control("cue", phase="start", prior={"left": 1, "right": 0})
+            wait_for(lambda: heard["command"][-1]["trial"] == asked["trial"] == 7)
+            assert (heard["command"][-1]["command"], heard["cue"][-1]["trial"]) == ("left", 7)
+        daemon.wait_status(state="stalled")
+        assert daemon.stop() == 0
+
+    # The second recording replays by itself, though its balance began in the first.
+    live = [list(message["p"].values()) for message in heard["prob"]]
+    for recordings in daemon.recordings(), daemon.recordings()[1:]:
+        steps = rerun(recordings).steps
+        np.testing.assert_allclose(steps.p, live[-len(steps) :], rtol=0, atol=1e-9)
+        assert [*steps.commands().values()][-1].decision.confidence == 1
+
+
 def _fitted(daemon):
     """`finish` may have come before the worker's end was noticed. It is then asked for again."""
 

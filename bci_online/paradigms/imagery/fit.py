@@ -25,6 +25,7 @@ from bci_online.core.training.calibration import FOLDS, calibration_outcome, lea
 from bci_online.core.training.rest import with_paces
 from bci_online.core.training.training_set import TrainingSet, collect, rows_of
 from bci_online.core.weighing import trust
+from bci_online.core.window_model import pair_accuracies
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.stage import Segment
 from bci_online.paradigms.imagery import physiology
@@ -70,7 +71,7 @@ def fit_collected(data: TrainingSet, config: Config, progress: Progress) -> Imag
     model, p = _weighed(fit, data, config) if config.recalibration.refit else (fit.model, fit.p)
     outcome = calibration_outcome(p, fit.rows.labels, fit.rows.trials, config.classes)
     outcome.warnings, outcome.details = list(data.warnings), learned_details(model.classifier)
-    model = replace(model, calibration=outcome)
+    model = replace(model, calibration=outcome, pair_accuracies=pair_accuracies(p, fit.rows.labels))
     outcome.warnings += setup_warnings(data.spec.setup, config)
     outcome.warnings += [] if outcome.at_chance else origin_warnings(data, p)
     model = with_paces(model, data, p, config, physiology.belief_about_control(data.spec))

@@ -21,6 +21,7 @@ from bci_online.core.training.calibration import fit_model
 from bci_online.core.training.rest import fit_detector, update_detector
 from bci_online.core.training.training_set import TrainingSet, collect_again, rows_of
 from bci_online.core.weighing import Predecessor, trust
+from bci_online.core.window_model import pair_accuracies
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.stage import Segment
@@ -92,6 +93,7 @@ def _refined(
     has_enough = len(np.unique(rows.trials)) >= _FORECAST_TRIALS
     if has_enough:
         cued = forecast.cued(p, rows, per_window, model.correlation, own)
+        model = replace(model, pair_accuracies=pair_accuracies(p, rows.labels))
     expected = Forecast(cued=cued, self_paced=self_paced)
     outcome = model.calibration.model_copy(update={"forecast": expected})
     if has_enough:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from bci_online.config import RecalibrationSettings
 from bci_online.core.decoder import Decoder
@@ -131,6 +132,21 @@ def test_a_calibration_warns_of_what_is_not_over_the_motor_cortex(source, region
     monkeypatch.setitem(TASKS, "right", {})
     warnings = fit_model([trials(5, 6, rest_s=0.5)], config_for()).calibration.warnings
     assert [f"lies on {region} electrodes" in text for text in warnings] == [True] * bool(region)
+
+
+@pytest.mark.parametrize("stored", [True, False])
+def test_the_described_classes_overlap_as_much_as_held_out_scores_do(stored):
+    recording = imagery_recording(
+        SimulatedUser(32, 128.0, skill=0.4), trials_per_class=10, rest_s=0.5
+    )
+    model = fit_model([recording], config_for())
+    model = model if stored else replace(model, pair_accuracies=None)
+
+    def implied(described):
+        return norm.cdf(abs(np.diff(described["means"])[0]) / sum(described["sds"]))
+
+    assert implied(model.describe()) == pytest.approx(model.calibration.accuracy, abs=0.005)
+    assert implied(model.classifier.describe()) > model.calibration.accuracy + 0.05
 
 
 def test_the_forecast_is_of_today():
