@@ -104,7 +104,7 @@ class WindowModel(Model):
 
 
 def pair_accuracies(p: np.ndarray, labels: np.ndarray) -> np.ndarray | None:
-    """A model's `pair_accuracies`, from held-out probabilities. None unless every option is there."""
+    """A model's `pair_accuracies`, from held-out probabilities. None if an option is missing."""
     if len(np.unique(labels)) < p.shape[1]:
         return None
 
