@@ -67,6 +67,9 @@ class Listener:
     def keep(self, outcome: Outcome, model: Model | None, replaced: Score | None = None) -> None:
         """Store a task's outcome. `model` is now in use, and `replaced` scores the one before."""
 
+    def keep_rollback(self, discarded: Model | None, model: Model) -> None:
+        """Store that `model` is in use again, in place of its successor."""
+
     def amend(self, remarks: str, model: Model | None) -> None:
         """Add the remarks of a job to the last outcome. `model` is its result, if it succeeded."""
 
@@ -242,6 +245,8 @@ class Lifecycle:
             self.outcome = model.calibration
         if task and self.outcome:
             self._listener.keep(self.outcome, model, replaced)
+        elif task is None:
+            self._listener.keep_rollback(old, model)
 
     def end_with(self, model: Model | None) -> None:
         """Decide with `model` and end the task, leaving the rollback history as it is."""

@@ -1,11 +1,13 @@
-"""The outcome of each calibration and recalibration, a line of JSON each, in the state folder."""
+"""The outcome of each calibration, recalibration and rollback, a line of JSON each."""
 
 import json
 import os
 from pathlib import Path
+from typing import Literal, Self
 
 from pydantic import AwareDatetime, Field
 
+from bci_online.core.model import Model
 from bci_online.errors import BciError
 from bci_online.messages import Forecast, Outcome, Part, Score
 
@@ -13,12 +15,30 @@ FILE_NAME = "outcomes.jsonl"
 FORMAT_VERSION = 1
 
 
+class Rollback(Part):
+    """A return to an earlier model. Only this file has it: older clients know no such outcome."""
+
+    kind: Literal["rollback"] = "rollback"
+    #: The id of the model that was given up.
+    discarded: str | None
+    #: The score of the calibration that the earlier model goes back to.
+    calibration: Score
+    summary: str
+
+    @classmethod
+    def of(cls, discarded: str | None, model: Model) -> Self:
+        """The return from the model with that id to `model`."""
+        score = Score(**model.calibration.model_dump(include=set(Score.model_fields)))
+        summary = f"Rolled back from model {discarded} to model {model.id}."
+        return cls(discarded=discarded, calibration=score, summary=summary)
+
+
 class DatedOutcome(Part):
     """A later line with the same `time` replaces this one. docs/formats.md has the fields."""
 
     v: int = FORMAT_VERSION
     time: AwareDatetime
-    outcome: Outcome = Field(discriminator="kind")
+    outcome: Outcome | Rollback = Field(discriminator="kind")
     model: str | None = None
     forecast: Forecast = Forecast()
     replaced: Score | None = None

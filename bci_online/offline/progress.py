@@ -1,4 +1,4 @@
-"""A user's calibrations and recalibrations, from a state folder. Nothing in it is changed."""
+"""A user's calibrations, recalibrations and rollbacks, from a state folder. It is only read."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +14,9 @@ from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress
 from bci_online.io.journal import Entry
 from bci_online.io.model_file import load_model
-from bci_online.io.outcomes import FILE_NAME, DatedOutcome, read_outcomes
+from bci_online.io.outcomes import FILE_NAME, DatedOutcome, Rollback, read_outcomes
 from bci_online.io.readers.xdf import journal_texts
-from bci_online.messages import CalibrationOutcome, RecalibrationOutcome, Score
+from bci_online.messages import CalibrationOutcome, Failure, RecalibrationOutcome, Score
 from bci_online.offline.rerun import rerun
 
 #: A journal's times are counted from its file's name, and may be off by so much.
@@ -54,7 +54,8 @@ def read_progress(folder: Path, progress: Progress = lambda share: None) -> User
     folder = folder / "state" if (folder / "state").is_dir() else folder
     outcomes, warnings = read_outcomes(folder)
     runs = _runs(folder, outcomes[0].time if outcomes else None, warnings)
-    sightings, replayed = _checkpoints(folder, warnings), list[DatedOutcome]()
+    checkpoints = _checkpoints(folder, warnings)
+    sightings, replayed = list(checkpoints), list[DatedOutcome]()
     for i, run in enumerate(runs):
         progress(i / len(runs))
         try:
@@ -69,7 +70,23 @@ def read_progress(folder: Path, progress: Progress = lambda share: None) -> User
             + " ".join(["Give the storage.directory of a config.", *warnings[:1]])
         )
     everything = sorted([*recovered, *outcomes], key=lambda entry: entry.time)
-    return UserProgress(folder, everything, warnings, len(recovered))
+    unnoted = _unnoted_rollback(everything, checkpoints[-1]) if checkpoints else []
+    return UserProgress(folder, everything + unnoted, warnings, len(recovered) + len(unnoted))
+
+
+def _unnoted_rollback(entries: Sequence[DatedOutcome], newest: _Sighting) -> list[DatedOutcome]:
+    """A rollback, if the `newest` checkpoint is of an earlier model than the last entry's.
+
+    Earlier releases noted none, and a daemon that is started with an old model notes none either.
+    """
+    changes = [entry for entry in entries if not isinstance(entry.outcome, Failure)]
+    time, model = newest
+    if not changes or changes[-1].model in (None, model.id) or time < changes[-1].time:
+        return []
+    if all(entry.model != model.id for entry in changes):
+        return []
+    rollback, forecast = Rollback.of(changes[-1].model, model), model.calibration.forecast
+    return [DatedOutcome(time=time, outcome=rollback, model=model.id, forecast=forecast)]
 
 
 def _checkpoints(folder: Path, warnings: list[str]) -> list[_Sighting]:

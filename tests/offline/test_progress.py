@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from bci_online import BciError
 from bci_online.config.sections import StorageSettings
 from bci_online.io.model_file import load_model
 from bci_online.io.outcomes import FILE_NAME, DatedOutcome, append_outcome, read_outcomes
-from bci_online.messages import Failure, RecalibrationOutcome, Score
+from bci_online.messages import CuedPoint, Failure, Forecast, RecalibrationOutcome, Score
 from bci_online.offline.progress import read_progress
 from bci_online.offline.report import render_progress
 from bci_online.offline.rerun import rerun
@@ -69,6 +70,30 @@ def test_the_page_shows_each_day(tmp_path):
     assert page.rows["2026-03-02 10:00"] == ["Failed. Too few."]
     assert {"2026-03-03", "2026-03-04"} <= page.drawn
     assert "b" not in page.tags
+
+
+@pytest.mark.parametrize("was_noted", [True, False])
+def test_after_a_rollback_the_figures_are_those_of_the_model_in_use(tmp_path, was_noted):
+    history, kept = History(tmp_path, StorageSettings(), None), simulated_model()
+    discarded = replace(kept, calibration=kept.calibration.model_copy()).named(kept.id)
+    discarded.calibration.forecast = Forecast(cued=[CuedPoint(floor=0, answered=1, right=0.51)])
+    for day, (outcome, model) in enumerate([(kept.calibration, kept), (RECALIBRATED, discarded)]):
+        facts = {"model": model.id, "forecast": model.calibration.forecast}
+        append_outcome(
+            tmp_path, DatedOutcome(time=MONDAY + timedelta(day), outcome=outcome, **facts)
+        )
+    history.save(kept)
+    if was_noted:
+        history.note_rollback(discarded, kept)
+    history.close(30)
+    found = read_progress(tmp_path)
+    page, accuracy = Page(render_progress(found)), f"{kept.calibration.accuracy:.0%}"
+    assert (len(found.outcomes), found.recovered, found.warnings) == (3, not was_noted, [])
+    assert f"model {kept.id} in use, since the rollback" in page.text
+    assert f"Accuracy{accuracy}of the model in use" in page.text
+    assert f"forecast{kept.calibration.forecast.cued[0].right:.0%}of the model in use" in page.text
+    assert f"Rollback\u201374% → {accuracy}" in page.text
+    assert f"Rolled back from model {discarded.id} to model {kept.id}." in page.text
 
 
 def test_a_folder_from_the_first_release(tmp_path):

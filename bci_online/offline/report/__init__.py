@@ -56,7 +56,8 @@ def render_progress(progress: UserProgress) -> str:
         sections = progress_sections.sections(progress)
     name = "/".join(progress.folder.resolve().parts[-2:])
     days = dict.fromkeys(f"{progress.outcomes[i].time:%Y-%m-%d}" for i in (0, -1))
-    subtitle, figures = f"{name} · {' to '.join(days)}", progress_sections.headline(progress)
+    facts = filter(None, [name, " to ".join(days), progress_sections.in_use(progress)])
+    subtitle, figures = " · ".join(facts), progress_sections.headline(progress)
     return _page(Heading("Progress report", name, subtitle, figures, progress.warnings), sections)
 
 

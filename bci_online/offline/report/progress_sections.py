@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bci_online.config import CommandSettings
-from bci_online.io.outcomes import DatedOutcome
+from bci_online.io.outcomes import DatedOutcome, Rollback
 from bci_online.messages import CalibrationOutcome, Failure, Score
 from bci_online.offline.progress import UserProgress
 from bci_online.offline.report.drawing import ACCENT, GREY, PALE, WARM, WIDE_IN, as_url
@@ -18,6 +18,7 @@ from bci_online.offline.report.page import Picture, Section, Table, number, perc
 #: One rate for all days, so that they can be compared whatever the setting was.
 _FALSE_PER_MINUTE = CommandSettings().false_per_minute
 _MOST_DATES = 10
+_MARKS = {"calibration": ("s", WARM), "recalibration": ("o", ACCENT), "rollback": ("D", GREY)}
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
 
 
@@ -31,10 +32,12 @@ class _Row(NamedTuple):
     #: The forecast: the shares of cued answers that are right, and of self-paced attempts.
     answers: float | None
     attempts: float | None
+    model: str | None
 
 
 def _rows(entries: Sequence[DatedOutcome]) -> list[_Row]:
-    rows = []
+    rows: list[_Row] = []
+    scores: dict[str | None, Score | None] = {}
     for entry in entries:
         if isinstance(outcome := entry.outcome, Failure):
             continue
@@ -42,21 +45,28 @@ def _rows(entries: Sequence[DatedOutcome]) -> list[_Row]:
         after: Score | None
         if isinstance(outcome, CalibrationOutcome):
             before, after = entry.replaced, outcome
+        elif isinstance(outcome, Rollback):
+            before, after = (
+                scores.get(outcome.discarded),
+                scores.get(entry.model, outcome.calibration),
+            )
         else:
             before, after = outcome.before, outcome.after
+        scores[entry.model] = after
         cued, self_paced = entry.forecast.cued, entry.forecast.self_paced
         rows.append(
             _Row(
                 f"{entry.time:%Y-%m-%d}",
                 f"{entry.time:%H:%M}",
                 outcome.kind,
-                sum(outcome.trials.values()),
+                0 if isinstance(outcome, Rollback) else sum(outcome.trials.values()),
                 before or Score(),
                 after or Score(),
                 cued[0].right if cued else None,
                 next(
                     (p.right for p in self_paced if p.false_per_minute == _FALSE_PER_MINUTE), None
                 ),
+                entry.model,
             )
         )
     return rows
@@ -72,10 +82,20 @@ def headline(progress: UserProgress) -> list[tuple[str, str, str]]:
         ("Cued answers, forecast", [row.answers for row in rows]),
         ("Self-paced hits, forecast", [row.attempts for row in rows]),
     ):
-        if known := [share for share in shares if share is not None]:
-            first = f"the latest; at first {known[0]:.0%}" if known[1:] else "the only one so far"
-            figures.append((name, percent(known[-1]), first))
+        known = [share for share in shares if share is not None]
+        if known:
+            first = f"; at first {known[0]:.0%}" if known != shares[-1:] else ""
+            figures.append((name, percent(shares[-1]), f"of the model in use{first}"))
     return figures
+
+
+def in_use(progress: UserProgress) -> str:
+    """The model in use and how it came into use, in a few words. Empty if that is not known."""
+    rows = _rows(progress.outcomes)
+    if not (rows and rows[-1].model):
+        return ""
+    last = rows[-1]
+    return f"model {last.model} in use, since the {last.kind} of {last.day} {last.clock}"
 
 
 def sections(progress: UserProgress) -> list[Section]:
@@ -89,14 +109,16 @@ def _scores(rows: Sequence[_Row]) -> Section:
         return Section(title, "No calibration has succeeded.", left_out=True)
     figure = Figure((WIDE_IN, 4.8))
     accuracy, bias = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    x, fresh = np.arange(len(rows)), np.array([row.kind == "calibration" for row in rows])
+    x, kinds = np.arange(len(rows)), np.array([row.kind for row in rows])
     for axes, key in (accuracy, "accuracy"), (bias, "bias_index"):
         before = np.array([getattr(row.before, key) for row in rows], dtype=float)
         after = np.array([getattr(row.after, key) for row in rows], dtype=float)
         axes.vlines(x, before, after, color=GREY, lw=1)
         axes.plot(x, before, "o", color=GREY, mfc="white", label="before")
-        axes.plot(x[fresh], after[fresh], "s", color=WARM, label="after a calibration")
-        axes.plot(x[~fresh], after[~fresh], "o", color=ACCENT, label="after a recalibration")
+        for kind, (mark, colour) in _MARKS.items():
+            own = kinds == kind
+            if own.any():
+                axes.plot(x[own], after[own], mark, color=colour, label=f"after a {kind}")
         _by_day(axes, rows)
     accuracy.set(ylabel="Accuracy")
     accuracy.yaxis.set_major_formatter(PercentFormatter(1))
@@ -107,6 +129,8 @@ def _scores(rows: Sequence[_Row]) -> Section:
         "its trials. A calibration is cross-validated, and compared with the model that it "
         "replaced, if there was one. Few trials give rough figures: look at the trend."
     )
+    if "rollback" in kinds:
+        text += " A rollback repeats the figures of the model that it returns to."
     caption = "In order of time. Each stripe is one day."
     return Section(title, text, [Picture(caption, as_url(figure))])
 
@@ -125,7 +149,7 @@ def _forecast(rows: Sequence[_Row]) -> Section:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(**_BESIDE)
     text = (
-        "What held-out trials said of each new model: how many answers are right at the cued pace, "
+        "What held-out trials said of each model: how many answers are right at the cued pace, "
         f"and how many self-paced attempts succeed at {_FALSE_PER_MINUTE:g} false commands a "
         "minute."
     )
@@ -148,7 +172,7 @@ def _by_day(axes: Axes, rows: Sequence[_Row]) -> None:
 
 
 def _outcomes(progress: UserProgress, rows: Sequence[_Row]) -> Section:
-    header = ("When", "What", "Trials", "Accuracy", "Bias index", "Cued", "Self-paced")
+    header = ("When", "What", "Trials", "Accuracy", "Bias index", "Cued", "Self-paced", "Model")
     figures = [
         (
             f"{row.day} {row.clock}",
@@ -158,6 +182,7 @@ def _outcomes(progress: UserProgress, rows: Sequence[_Row]) -> Section:
             f"{number(row.before.bias_index)} → {number(row.after.bias_index)}",
             percent(row.answers),
             percent(row.attempts),
+            row.model or "–",
         )
         for row in reversed(rows)
     ]

@@ -9,7 +9,7 @@ from pathlib import Path
 from bci_online.config.sections import StorageSettings
 from bci_online.core.model import Model
 from bci_online.io.checkpoints import Checkpoints
-from bci_online.io.outcomes import DatedOutcome, append_outcome
+from bci_online.io.outcomes import DatedOutcome, Rollback, append_outcome
 from bci_online.messages import Outcome, Score
 from bci_online.service.runtime.logs import log
 
@@ -56,6 +56,11 @@ class History:
         """Keep an outcome for `report`. `model` is what came of it, and is now in use."""
         entry = DatedOutcome(time=datetime.now().astimezone(), outcome=outcome, replaced=replaced)
         self._keep(entry, model)
+
+    def note_rollback(self, discarded: Model | None, model: Model) -> None:
+        """Keep for `report` that `model` is in use again."""
+        rollback = Rollback.of(discarded.id if discarded else None, model)
+        self._keep(DatedOutcome(time=datetime.now().astimezone(), outcome=rollback), model)
 
     def amend(self, remarks: str, model: Model | None) -> None:
         """The last outcome's refit has ended."""
