@@ -80,6 +80,9 @@ class Session(Listener):
     def keep(self, outcome: Outcome, model: Model | None, replaced: Score | None = None) -> None:
         self._history.note(outcome, model, replaced)
 
+    def keep_rollback(self, discarded: Model | None, model: Model) -> None:
+        self._history.note_rollback(discarded, model)
+
     def amend(self, remarks: str, model: Model | None) -> None:
         self._history.amend(remarks, model)
 
