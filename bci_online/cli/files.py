@@ -228,11 +228,22 @@ def _print_evaluation(result: "Evaluation") -> None:
         ("Time to command", f"{figure(commands.time_to_command_s)} s"),
         ("Transfer rate", f"{commands.bits_per_minute:.1f} bits a minute"),
     ]
+    against_rest = []
+    if commands.rest_trials:
+        hits = f"{commands.right} of {commands.attempts} attempts"
+        false = f"{commands.false_triggers} of {commands.rest_trials} rest trials"
+        against_rest = [
+            ("Hits", f"{figure(commands.hit_rate, '.0%')}, {hits}"),
+            ("False triggers", f"{figure(commands.false_trigger_rate, '.0%')}, {false}"),
+        ]
     if result.figures:
-        print_table([*result.figures.table(result.cued_trials), *speed, *learned])
+        own = result.figures.table(result.cued_trials)
+        print_table([*own, *against_rest, *speed, *learned])
         return
     recall = ", ".join(f"{name} {figure(value)}" for name, value in result.recall.items())
     fired = f"{commands.right} right, {commands.wrong} wrong, {commands.timed_out} timed out"
+    # Against rest, a single command can never be the wrong one.
+    by_command = [] if against_rest and len(result.classes) == 2 else [("Commands", fired)]
     print_table(
         [
             ("Trials", f"{result.scored_trials} scored, after {result.cued_trials} cued"),
@@ -244,7 +255,8 @@ def _print_evaluation(result: "Evaluation") -> None:
             ("Recall", recall),
             ("Bias index", figure(result.bias_index, ".3f")),
             ("Brier score", f"{result.brier:.3f}"),
-            ("Commands", fired),
+            *by_command,
+            *against_rest,
             *speed,
             (
                 "Outside trials",

@@ -20,7 +20,7 @@ from bci_online.frontend.frame import Fault, Frame
 from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
 from bci_online.frontend.recording import Progress, Recording, head
 from bci_online.messages import RecalibrationOutcome, SelfTraining
-from bci_online.offline.steps import Steps
+from bci_online.offline.steps import DecodedFrame, Steps
 
 _FRAMES_PER_LOOK = 32
 
@@ -42,6 +42,11 @@ class Playback:
     self_training: SelfTraining = field(default_factory=SelfTraining)
     #: The `[commands]` settings, by the step from which they held. An operator may change them.
     commands: dict[int, CommandSettings] = field(default_factory=dict)
+    #: For each step, whether no signal could have made it fire: there was no model, the decoder
+    #: was paused, or the model cannot serve the pace.
+    is_mute: list[bool] = field(default_factory=list)
+    #: For each stream, its first step, and its trials with a target or without, in order of time.
+    streams: list[tuple[int, list[Trial]]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.steps = Steps(len(self.config.classes))
@@ -50,14 +55,24 @@ class Playback:
     def unscored(self) -> int:
         """The cued trials; or those of an opening calibration, which nothing could have decoded."""
         opening = takewhile(lambda step: not step.decision.valid, self.steps)
-        unseen = {step.labelled_by for step in opening if step.fault is Fault.NO_MODEL}
+        unseen = {_scored_for(step) for step in opening if step.fault is Fault.NO_MODEL}
         return max([self.cued, *(i + 1 for i, t in enumerate(self.trials) if t in unseen)])
+
+    def begin_stream(self, timeline: Timeline) -> None:
+        """The steps from here on are on the clock of this timeline, which has all its markers."""
+        trials = sorted([*timeline.trials, *timeline.asked], key=lambda trial: trial.cue_t)
+        self.streams.append((len(self.steps), trials))
 
     def add(
         self, run: int, origin: float, timeline: Timeline, frame: Frame, decision: Decision
     ) -> None:
         trials = timeline.attribute(frame, decision.concludes, decision.responses)
         self.steps.add(run, frame.end - origin, frame.fault, decision, *trials, frame.end)
+
+
+def _scored_for(step: DecodedFrame) -> Trial | None:
+    """The trial whose score needs this frame. One that is scored as a whole needs all its own."""
+    return step.during if step.during and step.during.always_scored else step.labelled_by
 
 
 class Player:
@@ -105,6 +120,8 @@ class Player:
                 frame.fault = Fault.STALE
             if decoder.config.commands is not next(reversed(result.commands.values()), None):
                 result.commands[count] = decoder.config.commands
+            model = None if frame.fault is Fault.NO_MODEL or decoder.paused else decoder.model
+            result.is_mute.append(model is None or bool(model.pace_warnings(decoder.config)))
             decoder.step(frame, keep)
             if (count + 1) % _FRAMES_PER_LOOK == 0:
                 result.bad_channels |= {
@@ -149,6 +166,7 @@ class _Evaluator(Player):
         front, decoder.scorer.timeline = open_front_end(spec, layout, config, name), timeline
         self._heard, self._fed, self._offered = [*self._heard, recording], 0, 0
         self._begin()
+        self.result.begin_stream(timeline)
         self.play(front, recording, len(self._heard) - 1, timeline)
         self.between_frames(front, front.samples, math.inf)
         decoder.interrupt()

@@ -102,6 +102,7 @@ class _JournalPlayer(Player):
         )
         result.trials += scoring.trials
         result.markers += scoring.seen
+        result.begin_stream(scoring)
         self.stale = {e.sample: e.event == "stale" for e in entries if e.event in ("stale", "late")}
         self._waiting, self._notes_jobs = deque(entries), start.notes_jobs
         self.between_frames(front, 0)

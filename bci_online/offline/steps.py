@@ -77,6 +77,14 @@ class Steps(Sequence[DecodedFrame]):
         """The frames that fired, by their number."""
         return {i: self._step(i) for i, d in self._events.items() if d.command is not None}
 
+    def endings(self) -> dict[int, DecodedFrame]:
+        """The frames that fired or concluded a trial, by their number."""
+        return {
+            i: self._step(i)
+            for i, decision in self._events.items()
+            if decision.command is not None or decision.concludes is not None
+        }
+
     @property
     def run(self) -> np.ndarray:
         return self._table()[:, _RUN].astype(int)
@@ -84,6 +92,10 @@ class Steps(Sequence[DecodedFrame]):
     @property
     def time_s(self) -> np.ndarray:
         return self._table()[:, _TIME].copy()
+
+    @property
+    def end(self) -> np.ndarray:
+        return self._table()[:, _END].copy()
 
     @property
     def fault(self) -> np.ndarray:

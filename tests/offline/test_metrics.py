@@ -1,10 +1,12 @@
+import copy
 import csv
 
 import numpy as np
 import pytest
 from sklearn import metrics as oracle
 
-from bci_online.offline.metrics import bits_per_selection, evaluate, write_frames
+from bci_online.core.scores import bits_per_selection
+from bci_online.offline.metrics import evaluate, write_commands, write_frames
 from bci_online.offline.playback import play
 from bci_online.paradigms.imagery.simulation import imagery_recording
 from bci_online.simulate import SimulatedUser
@@ -59,8 +61,8 @@ def test_the_figures_follow_from_the_frames_file(recordings, playback, tmp_path)
 def test_each_scored_trial_is_judged_by_its_first_command(playback):
     fired = [step for step in playback.steps if step.decision.command is not None]
     firsts = [
-        (trial, next((s for s in fired if s.run == run and trial.start < s.end <= trial.end), None))
-        for run, trial in zip([0] * 4 + [1] * 10, playback.trials[6:], strict=True)
+        (t, next((s for s in fired if s.run == run and t.start < s.end <= t.end + 0.5), None))
+        for run, t in zip([0] * 4 + [1] * 10, playback.trials[6:], strict=True)
     ]
     times_s = [s.end - t.cue_t for t, s in firsts if s and s.decision.command == t.target]
     commands = evaluate(playback).commands
@@ -75,3 +77,13 @@ def test_each_scored_trial_is_judged_by_its_first_command(playback):
 )
 def test_wolpaws_bits(accuracy, choices, bits):
     assert bits_per_selection(accuracy, choices) == pytest.approx(bits, abs=1e-3)
+
+
+def test_a_class_that_looks_like_a_formula_is_text_in_both_tables(playback, tmp_path):
+    odd = copy.copy(playback)
+    odd.config = make_config(cues={"classes": {"=1+1": ["769"], "right": ["770"]}})
+    write_frames(odd, tmp_path / "frames.csv")
+    write_commands(odd, tmp_path / "commands.csv")
+    assert (tmp_path / "frames.csv").read_text().startswith("run,time,valid,p_=1+1,p_right\n")
+    with (tmp_path / "commands.csv").open() as file:
+        assert {row["command"] for row in csv.DictReader(file)} == {"'=1+1", "right"}

@@ -128,7 +128,9 @@ def test_an_evaluation_has_every_section_and_nothing_from_outside(day):
         "Left out",
     }
     assert page.leaves_out(CONFIDENCE)
-    assert page.rows["Here, with no pace"][-1:] == page.rows["Commands a minute outside trials"]
+    assert page.rows["Right commands"][0].endswith(
+        f"of {page.rows['Here, with no pace'][0]} attempts"
+    )
     assert all(link.startswith(("#", "data:image/svg+xml")) for link in page.links)
     assert page.rows["flat"] == ["PO7"]
     assert 'kind = "unbiased-lda"' in page.rows["[classifier]"][0]
@@ -190,7 +192,7 @@ def test_hits_are_shown_for_each_setting_that_held(tmp_path):
     playback = play([recording], config, model)
     score = evaluate(playback).commands
     shares = [f"{count / 16:.0%}" for count in (score.right, score.wrong)]
-    assert page.rows["Here, set to 2"] == ["16", *shares, f"{score.per_minute_outside_trials:.1f}"]
+    assert page.rows["Here, set to 2"] == ["16", *shares, f"{score.per_minute_at_rest:.1f}"]
     (promised,) = (p for p in model.calibration.forecast.self_paced if p.false_per_minute == 2)
     assert page.rows["Forecast, set to 2"][1] == f"{promised.right:.0%}"
     assert "attempts will succeed" in page.text

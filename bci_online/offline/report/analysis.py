@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_online.core.scores import score, votes
+from bci_online.frontend.frame import Fault
 from bci_online.messages import Score
 from bci_online.offline.playback import Playback
 
@@ -28,7 +29,8 @@ def labelled_frames(playback: Playback, first_trial: int = 0) -> Frames:
     known = [(numbers[t], t.target) if t and t in numbers else (-1, -1) for t in steps.labelled_by]
     trial, label = np.array(known, dtype=int).reshape(-1, 2).T
     columns = (steps.p, label, trial, steps.valid, steps.run)
-    return Frames(*(column[trial >= 0] for column in columns))
+    is_scored = (trial >= 0) & (steps.fault != Fault.NO_MODEL)
+    return Frames(*(column[is_scored] for column in columns))
 
 
 def moving_scores(frames: Frames, classes: Sequence[str], window: int) -> dict[int, Score]:

@@ -8,12 +8,14 @@ import numpy as np
 
 from bci_online.config import CommandSettings
 from bci_online.core.paradigm import paradigm_of
+from bci_online.core.scores import REST_AFTER_S
 from bci_online.core.training.forecast import in_words
+from bci_online.offline.ledger import Ledger
 from bci_online.offline.playback import Playback
 from bci_online.offline.report import charts, commands
 from bci_online.offline.report.page import Picture, Section, Table, number, percent
 
-Parts = Mapping[CommandSettings, Playback]
+Parts = Mapping[CommandSettings, Ledger]
 
 
 def expectation(playback: Playback | None) -> Section:
@@ -38,14 +40,11 @@ def hits(playback: Playback | None, parts: Parts) -> Section:
         )
     model, rows, points = playback.model, list[tuple[object, ...]](), []
     for settings, part in parts.items():
-        at_that_pace = playback.config.model_copy(update={"commands": settings})
-        can_fire = settings.pace is None or (
-            settings.pace == "self" and not model.pace_warnings(at_that_pace)
-        )
-        if can_fire and (score := commands.command_score(part)):
-            trials = score.right + score.wrong + score.timed_out
-            right, wrong = score.right / trials, score.wrong / trials
-            if (false := score.per_minute_outside_trials) is not None:
+        score = part.score()
+        if settings.pace != "cued" and score.hit_rate is not None:
+            trials, false = score.attempts, score.per_minute_at_rest
+            right, wrong = score.hit_rate, score.wrong / trials
+            if false is not None:
                 points.append((false, right, wrong))
             name = "Here, with no pace"
             if settings.pace:
@@ -60,22 +59,22 @@ def hits(playback: Playback | None, parts: Parts) -> Section:
     for rate in rates if forecast else ():
         shares = (np.interp(np.log(rate), np.log(curve[:, 0]), curve[:, i]) for i in (1, 2))
         rows.append((f"Forecast, set to {rate:g}", "–", *map(percent, shares), f"up to {rate:g}"))
-    text = "A hit is an attempt whose first command is the right one."
+    text = (
+        "A hit is an attempt whose first command is the right one. A false command comes at rest, "
+        f"which begins {REST_AFTER_S:g} s after an attempt."
+    )
     if forecast:
         text += (
             " The lines are the forecast for the self pace, from held-out trials: "
             "commands.false_per_minute moves a user along them."
         )
     if points:
-        text += (
-            " The large marks are these files. There, any command outside a trial counts as false, "
-            "even one that came just too late."
-        )
+        text += " The large marks are these files, scored by the same rule."
     blocks: list[Picture | Table] = [
         Picture("Shares of the attempts", charts.hits(curve, points, rates), "half")
     ]
     if rows:
-        header = ("", "Trials", "Hits", "Wrong", "False a minute")
+        header = ("", "Attempts", "Hits", "Wrong", "False a minute")
         blocks.append(Table("In figures", header, rows))
     return Section(title, text, blocks)
 
@@ -105,13 +104,19 @@ def confidence(parts: Parts) -> Section:
         f"Mean confidence was {whole.confidence:.0%}, and {whole.right:.0%} of the {len(right)} "
         f"answers were right (95% interval: {whole.low:.0%} to {whole.high:.0%}). {verdict}"
     )
-    if forecast := cued[0].model.calibration.forecast.cued:
+    if forecast := cued[0].playback.model.calibration.forecast.cued:
         rows.append(("Right, by the forecast with no floor", percent(forecast[0].right)))
+        if forecast[0].false_triggers is not None:
+            text += (
+                " The forecast is for as many rest trials as trials of each command. With more "
+                "rest, more of the answers are false triggers."
+            )
     rows += [
         (f"Right, of those that claimed {floor:.0%} or more", f"{sure.sum()} of {len(sure)}")
         for floor in (0.7, 0.8, 0.9)
         if len(sure := right[claimed >= floor])
     ]
-    source = charts.confidence(commands.binned(claimed, right), 1 / len(cued[0].config.classes))
+    chance = 1 / len(cued[0].playback.config.classes)
+    source = charts.confidence(commands.binned(claimed, right), chance)
     picture = Picture("Answers in equal groups, with 95% intervals", source, "half")
     return Section(title, text, [picture, Table("Answers", (), rows)])

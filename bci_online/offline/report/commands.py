@@ -1,50 +1,26 @@
 """The numbers on commands, apart for each of the `[commands]` settings that held."""
 
-import copy
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from bci_online.config import CommandSettings
-from bci_online.core.scores import CommandScore
-from bci_online.errors import BciError
-from bci_online.offline.metrics import evaluate
+from bci_online.offline.ledger import Ledger
 from bci_online.offline.playback import Playback
 
 _ANSWERS_PER_BIN, _MOST_BINS = 12, 6
 
 
-def by_settings(playback: Playback) -> dict[CommandSettings, Playback]:
-    """The frames and trials that are scored, as a playback for each setting."""
-    skipped = playback.unscored
-    unscored, first = set(playback.trials[:skipped]), 0
-    if skipped:  # From the first scored trial, as `evaluate` counts; or from the last other one.
-        during = [(i, trial) for i, trial in enumerate(playback.steps.during) if trial]
-        last = max((i for i, trial in during if trial in unscored), default=0)
-        first = next((i for i, _ in during if i > last), last + 1)
-    steps: dict[CommandSettings, list[int]] = defaultdict(list)
-    settings = playback.config.commands
-    for i in range(len(playback.steps)):
-        settings = playback.commands.get(i, settings)
-        if i >= first:
-            steps[settings].append(i)
-    parts = {settings: copy.copy(playback) for settings in steps}
-    for settings, part in parts.items():
-        part.steps, part.cued = playback.steps.only(steps[settings]), 0
-        seen = set(part.steps.during)
-        part.trials = [trial for trial in playback.trials[skipped:] if trial in seen]
-    return parts
-
-
-def command_score(part: Playback) -> CommandScore | None:
-    """None unless some trial called for a command."""
-    try:
-        score = evaluate(part, 0).commands
-    except BciError:
-        return None
-    return score if score.right + score.wrong + score.timed_out else None
+def by_settings(playback: Playback) -> dict[CommandSettings, Ledger]:
+    """The frames and trials whose commands count, for each setting under which any do."""
+    whole, frames = Ledger.of(playback, playback.unscored), len(playback.steps)
+    held: dict[CommandSettings, np.ndarray] = {}
+    stops = [*playback.commands, frames][1:]
+    for (start, settings), stop in zip(playback.commands.items(), stops, strict=True):
+        held.setdefault(settings, np.zeros(frames, bool))[start:stop] = True
+    parts = {settings: whole.only(mask) for settings, mask in held.items()}
+    return {settings: part for settings, part in parts.items() if part.counted.any()}
 
 
 class Answer(NamedTuple):
@@ -55,13 +31,11 @@ class Answer(NamedTuple):
     withheld: str | None
 
 
-def answers(part: Playback) -> list[Answer]:
+def answers(part: Ledger) -> list[Answer]:
     """One for each trial that a frame concluded at the cued pace."""
     found = []
-    for step in part.steps:
-        if (decision := step.decision).concludes is None:
-            continue
-        trial = step.during
+    for step in part.conclusions():
+        decision, trial = step.decision, step.during
         if decision.command is None:
             found.append(Answer(None, None, decision.withheld or "No reason was given."))
         else:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from bci_online.core.scores import CommandScore
 from bci_online.messages import RecalibrationOutcome
+from bci_online.offline.ledger import Ledger
 from bci_online.offline.metrics import Evaluation
 from bci_online.offline.report import analysis, charts
 from bci_online.offline.report.inputs import ReportInputs, Scores
@@ -15,16 +17,14 @@ def headline(inputs: ReportInputs, scores: Scores | str) -> list[tuple[str, str,
     """Name, value and footnote of each figure at the top of the page."""
     if isinstance(scores, str):
         return []
-    result, commands = scores.after, scores.after.commands
+    result = scores.after
     chance = f"of frames; chance is {1 / len(result.classes):.0%}"
-    silent = "withheld" if inputs.paces == {"cued"} else "timed out"
-    others = f"{commands.wrong} wrong, {commands.timed_out} {silent}"
     first = ("Balanced accuracy", percent(result.balanced_accuracy), chance)
     return [
         result.figures.headline() if result.figures else first,
         ("Trial accuracy", percent(result.trial_accuracy), f"of {result.scored_trials} trials"),
         ("Bias index", number(result.bias_index), "0 is even, 1 is one-sided"),
-        ("Right commands", str(commands.right), others),
+        *_command_headline(inputs, result.commands),
     ]
 
 
@@ -42,18 +42,26 @@ def results(inputs: ReportInputs, scores: Scores | str) -> Section:
     if scores.skipped:
         why = "went to recalibration" if result.cued_trials else "came before there was a model"
         text += f" The first {scores.skipped} trials {why}, and are not scored."
+    if inputs.playback and (muted := len(Ledger.of(inputs.playback, scores.skipped).muted)):
+        text += (
+            f" Trials in which no command could be given, as in a calibration or a pause: {muted}. "
+            "They do not count as missed commands."
+        )
     rows = [
         ("Frame accuracy", percent(result.frame_accuracy)),
         ("Cohen's kappa", number(result.kappa)),
         ("Brier score", number(result.brier, ".3f")),
         ("Median seconds to a right command", number(commands.time_to_command_s)),
-        ("Bits a minute, rests not counted", number(commands.bits_per_minute, ".1f")),
+        ("Bits a minute, pauses not counted", number(commands.bits_per_minute, ".1f")),
     ]
     if inputs.paces != {"cued"}:  # At that pace, nothing can fire there.
         outside = number(commands.per_minute_outside_trials, ".1f")
         rows.append(("Commands a minute outside trials", outside))
     matrix = _confusion("Confusion matrix, as shares of each class's frames", result)
-    return Section(title, text, [matrix, Table("More figures", (), rows)])
+    if matrix.size == "half":
+        matrix.size = "tall"  # Both tables go beside it.
+    counts = Table("Commands, by the first in each trial", (), _command_rows(inputs, commands))
+    return Section(title, text, [matrix, counts, Table("More figures", (), rows)])
 
 
 def over_time(inputs: ReportInputs, scores: Scores | str) -> Section:
@@ -127,6 +135,41 @@ def reliability(inputs: ReportInputs, scores: Scores | str) -> Section:
     caption = f"Valid, scored frames. Expected calibration error: {bins.error:.3f}"
     caption += f", against {old.error:.3f} without recalibration." if old else "."
     return Section(title, text, [Picture(caption, charts.reliability(bins, old))])
+
+
+def _command_headline(inputs: ReportInputs, commands: CommandScore) -> list[tuple[str, str, str]]:
+    if not commands.rest_trials:
+        others = f"{commands.wrong} wrong, {commands.timed_out} {_unanswered(inputs)}"
+        return [("Right commands", str(commands.right), others)]
+    hits = f"{commands.right} of {commands.attempts} attempts"
+    if commands.wrong:
+        hits += f"; {commands.wrong} wrong"
+    false = f"{commands.false_triggers} of {commands.rest_trials} rest trials"
+    return [
+        ("Hits", percent(commands.hit_rate), hits),
+        ("False triggers", percent(commands.false_trigger_rate), false),
+    ]
+
+
+def _command_rows(inputs: ReportInputs, commands: CommandScore) -> list[tuple[str, str]]:
+    """Every command is in one row, so that they add up to what was published."""
+    rows = [("Right commands", f"{commands.right} of {commands.attempts} attempts")]
+    if len(inputs.config.thresholds) > 1:
+        rows.append(("Wrong commands", str(commands.wrong)))
+    if commands.rest_trials:
+        false = f"{commands.false_triggers} of {commands.rest_trials} rest trials"
+        rows.append(("False triggers", false))
+    others = commands.total - commands.right - commands.wrong - commands.false_triggers
+    return [
+        *rows,
+        ("Repeated, or in no scored trial", str(others)),
+        ("All commands", str(commands.total)),
+        (f"Attempts {_unanswered(inputs)}", str(commands.timed_out)),
+    ]
+
+
+def _unanswered(inputs: ReportInputs) -> str:
+    return "withheld" if inputs.paces == {"cued"} else "timed out"
 
 
 def _confusion(caption: str, result: Evaluation) -> Confusion:
