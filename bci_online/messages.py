@@ -87,11 +87,13 @@ class Score(Part):
 
 
 class CuedPoint(Part):
-    """With this `floor`, the share of trials that are `answered`, and of those that are `right`."""
+    """With this `floor`, the share of attempts that are `answered`, and of answers `right`."""
 
     floor: float
     answered: float
     right: float
+    #: The share of rest trials that get a command. Null if no class is rest.
+    false_triggers: float | None = None
 
 
 class SelfPacedPoint(Part):

@@ -10,7 +10,7 @@ from bci_online.classifiers.base.protocol import Classifier
 from bci_online.config import Config
 from bci_online.core.model import Model, new_classifier
 from bci_online.core.paradigm import paradigm_of
-from bci_online.core.scores import confusion, score, votes
+from bci_online.core.scores import balanced_accuracy, confusion, score, votes
 from bci_online.core.training.screening import screen
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
@@ -47,13 +47,8 @@ def calibration_outcome(
 ) -> CalibrationOutcome:
     """The verdict on held-out rows' probabilities, (n, classes), and their labels and trials."""
     result = score(confusion(labels, p), classes)
-    balanced = float(np.mean([recall for recall in result.recall.values() if recall is not None]))
-    # Frames of one trial are not independent, so the spread is taken over trials.
-    right = votes(p)[np.arange(len(labels)), labels]
-    per_trial = [right[trials == trial].mean() for trial in np.unique(trials)]
-    n, chance = len(per_trial), 1 / len(classes)
-    spread = max(np.std(per_trial, ddof=1), 0.6 * np.sqrt(chance * (1 - chance)))
-    limit = min(chance + stdtrit(n - 1, 0.95) * spread / np.sqrt(n), 1.0)
+    balanced, chance = balanced_accuracy(result), 1 / len(classes)
+    limit, n = min(chance + luck(p, labels, trials), 1.0), len(np.unique(trials))
     summary = (
         f"Cross-validated accuracy {balanced:.0%} on {n} {unit}. "
         f"Chance is {chance:.0%}, and guessing can reach {limit:.0%}."
@@ -70,6 +65,23 @@ def calibration_outcome(
         at_chance=balanced <= limit,
         summary=summary,
     )
+
+
+def luck(p: np.ndarray, labels: np.ndarray, trials: np.ndarray) -> float:
+    """How far above chance guessing takes the balanced accuracy of these rows, 1 time in 20.
+
+    Frames of one trial are not independent, so the spread is taken over trials. Each class counts
+    equally in that accuracy, so a rare class adds more to the luck than a common one.
+    """
+    _, firsts, index, sizes = np.unique(trials, True, True, True)
+    per_trial = np.bincount(index, votes(p)[np.arange(len(labels)), labels]) / sizes
+    _, per_class = np.unique(labels[firsts], return_counts=True)
+    chance = 1 / p.shape[1]
+    spread = max(np.std(per_trial, ddof=1), 0.6 * np.sqrt(chance * (1 - chance)))
+    error = spread * np.sqrt(np.sum(1 / per_class)) / len(per_class)
+    # After Satterthwaite. With equal classes it is the number of trials, less one.
+    freedom = max(np.sum(1 / per_class) ** 2 / np.sum(1 / per_class**3) - 1, 1)
+    return float(stdtrit(freedom, 0.95) * error)
 
 
 def learned_details(classifier: Classifier) -> dict[str, JsonValue]:

@@ -1,11 +1,15 @@
 """What a user can expect of the cued pace, from held-out trials; and both paces in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bci_online.config import Config
 from bci_online.core.scorer import Rows
+from bci_online.core.scores import Answers, balanced_accuracy, confusion, score
 from bci_online.core.temperature import USUAL_CORRELATION, centred_log, variance_ratio
-from bci_online.messages import CalibrationOutcome, CuedPoint
+from bci_online.core.training.calibration import luck
+from bci_online.messages import CalibrationOutcome, CuedPoint, Forecast, SelfPacedPoint
 
 _FLOORS = (0.0, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 #: The usual correlation counts as this many trials.
@@ -29,26 +33,50 @@ def correlation(p: np.ndarray, rows: Rows, rows_per_window: float) -> float:
 def cued(
     p: np.ndarray, rows: Rows, rows_per_window: float, correlation: float, config: Config
 ) -> list[CuedPoint]:
-    """For each floor, the shares of trials that would be answered, and answered rightly.
+    """For each floor, the shares of attempts that are answered, and of answers that are right.
 
-    `p` holds the held-out probabilities of `rows`. Each trial is taken to run to its end, and only
-    those that call for a command count.
+    `p` holds the held-out probabilities of `rows`. Each trial is taken to run to its end, and each
+    class to be asked for equally often. An answer in a rest trial is a wrong one. What luck could
+    explain is not promised, so a user at chance gets the figures of guessing.
     """
     means, labels, windows = _by_trial(centred_log(p), rows, rows_per_window)
     logs = means / np.array([[variance_ratio(span, correlation)] for span in windows])
     confidence = 1 / np.exp(logs - logs.max(axis=1, keepdims=True)).sum(axis=1)
-    rest = -1 if config.rest_option is None else config.rest_option
-    best, wanted, points = logs.argmax(axis=1), labels != rest, []
+    rest, targets = config.rest_option, dict(enumerate(labels.tolist()))
+    best, credit, points = logs.argmax(axis=1), _credit(p, rows), []
     for floor in _FLOORS:
-        answered = (confidence >= floor) & (best != rest)
-        if answered[wanted].any():
-            right = np.mean((best == labels)[answered & wanted])
+        fired = np.flatnonzero((confidence >= floor) & (best != rest))
+        commands = zip(fired.tolist(), best[fired].tolist(), strict=True)
+        answers = _expected(Answers.of(targets, commands, p.shape[1], rest), credit)
+        if answers.answered:
+            false = answers.false_trigger_rate
             points.append(
                 CuedPoint(
-                    floor=floor, answered=round(answered[wanted].mean(), 3), right=round(right, 3)
+                    floor=floor,
+                    answered=round(answers.answered / answers.attempts, 3),
+                    right=round(answers.right / (answers.answered + answers.false_triggers), 3),
+                    false_triggers=None if false is None else round(false, 3),
                 )
             )
     return points
+
+
+def of_both_paces(
+    cued: list[CuedPoint], self_paced: list[SelfPacedPoint], config: Config
+) -> Forecast:
+    """The whole forecast. If cued answers are guesses, so is the choice of a self-paced command."""
+    if cued and _is_guessing(cued[0], len(config.classes)):
+        given = [(point.false_per_minute, point.right + point.wrong) for point in self_paced]
+        chance = 1 / len(config.thresholds)
+        self_paced = [
+            SelfPacedPoint(
+                false_per_minute=rate,
+                right=round(chance * share, 3),
+                wrong=round((1 - chance) * share, 3),
+            )
+            for rate, share in given
+        ]
+    return Forecast(cued=cued, self_paced=self_paced)
 
 
 def in_words(outcome: CalibrationOutcome, config: Config) -> str:
@@ -56,7 +84,15 @@ def in_words(outcome: CalibrationOutcome, config: Config) -> str:
     forecast, settings = outcome.forecast, config.commands
     if not forecast.cued:
         return ""
-    text = f" When asked, {_share(forecast.cued[0].right)} answers will be right"
+    asked = forecast.cued[0]
+    if _is_guessing(asked, len(config.classes)):
+        return " These trials give no reason to expect more than guesses."
+    text = f" When asked, {_share(asked.right)} answers will be right"
+    if asked.false_triggers is not None:
+        text += (
+            f", with a command in {_share(asked.answered)} attempts and in "
+            f"{_share(asked.false_triggers)} rest trials"
+        )
     points = forecast.self_paced
     if not points:
         return f"{text}."
@@ -66,6 +102,33 @@ def in_words(outcome: CalibrationOutcome, config: Config) -> str:
     return (
         f"{text}; self-paced, {_share(right)} attempts will succeed, with up to {false} a minute."
     )
+
+
+def _credit(p: np.ndarray, rows: Rows) -> float:
+    """The share of the rows' lead over guessing that is put down to skill, from 0 to 1.
+
+    It is 0 up to the limit of luck. Most users who only just pass that limit were lucky too, so it
+    rises smoothly from there, as in the non-negative garrote.
+    """
+    result = score(confusion(rows.labels, p), [str(option) for option in range(p.shape[1])])
+    lead = balanced_accuracy(result) - 1 / len(np.unique(rows.labels))
+    limit = luck(p, rows.labels, rows.trials)
+    return 1 - (limit / lead) ** 2 if lead > limit else 0.0
+
+
+def _expected(answers: Answers, credit: float) -> Answers:
+    """The outcomes of one trial of each class: `credit` of those seen, and the rest as by guessing.
+
+    A guess has the same outcomes whatever the class. So has a class of which no trial was seen.
+    """
+    trials = answers.counts.sum(axis=1, keepdims=True)
+    shares = answers.counts / np.maximum(trials, 1)
+    guessing = shares.sum(axis=0) / np.count_nonzero(trials)
+    return replace(answers, counts=guessing + credit * (trials > 0) * (shares - guessing))
+
+
+def _is_guessing(point: CuedPoint, classes: int) -> bool:
+    return point.right <= 1 / classes + 0.001  # The shares are rounded to that.
 
 
 def _share(share: float) -> str:
