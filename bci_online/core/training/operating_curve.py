@@ -7,6 +7,7 @@ import numpy as np
 
 from bci_online.core.detector import BASELINE_QUANTILE, FALSE_RATES, REST, SMOOTHING_S, HeldOut
 from bci_online.core.rules.self_paced import Accumulator
+from bci_online.core.scores import Answers
 from bci_online.messages import SelfPacedPoint
 
 _LOWEST, _STEPS = 0.3, 24
@@ -71,17 +72,19 @@ def low_level(scores: np.ndarray) -> float:
 def _play(held_out: HeldOut, threshold: float, rest: int | None) -> tuple[float, float, int]:
     """The shares of trials whose first command is right and wrong, and the commands at rest."""
     accumulator, false = Accumulator(held_out.scores.shape[1], rest), 0
-    first: dict[int, bool] = {}
+    fired: list[tuple[int, int]] = []
+    targets: dict[int, int] = {}
     rows = zip(*(column.tolist() for column in held_out.columns()), strict=True)
     for step_s, control, scores, trial, target in rows:
         accumulator.add(control, scores, step_s)
+        if trial >= 0:
+            targets[trial] = target
         if accumulator.level >= threshold:
             false += trial == REST
-            if trial >= 0:
-                first.setdefault(trial, accumulator.best == target)
+            fired.append((trial, accumulator.best))
             accumulator.fire()
-    trials, right = max(len(np.unique(held_out.trial[held_out.trial >= 0])), 1), sum(first.values())
-    return right / trials, (len(first) - right) / trials, false
+    answers = Answers.of(targets, fired, held_out.scores.shape[1], rest)
+    return answers.right / max(answers.attempts, 1), answers.wrong / max(answers.attempts, 1), false
 
 
 def _thresholds(

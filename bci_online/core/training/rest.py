@@ -9,19 +9,16 @@ from bci_online.classifiers.base.folds import out_of_fold
 from bci_online.classifiers.prior import Belief, PriorLDA
 from bci_online.config import Config
 from bci_online.core.detector import BASELINE_SDS, LEAST_P, REST, UNKNOWN, Detector, HeldOut
+from bci_online.core.scores import place_commands
 from bci_online.core.temperature import centred_log
 from bci_online.core.training import forecast
 from bci_online.core.training.calibration import FOLDS
 from bci_online.core.training.operating_curve import low_level, operating_curve, smoothed
 from bci_online.core.training.training_set import TrainingSet, rows_of
 from bci_online.core.windows import WindowModel
-from bci_online.messages import Forecast, SelfPacedPoint
+from bci_online.messages import SelfPacedPoint
 
 M = TypeVar("M", bound=WindowModel)
-#: A command this soon after a trial's end still answers it.
-_ANSWER_S = 0.5
-#: The user counts as resting from this long after a trial's end.
-_REST_AFTER_S = 1.5
 _LEAST_REST_S = 8.0
 #: A short rest may happen to be calm. The spread within tasks counts as this much more of it.
 _TASKS_WORTH_S = 45.0
@@ -64,7 +61,7 @@ def with_paces(
     correlation = forecast.correlation(held_out_p, rows, data.rows_per_window)
     detector, self_paced = fit_detector(model, data, held_out_p, config, prior)
     cued = forecast.cued(held_out_p, rows, data.rows_per_window, correlation, config)
-    outcome.forecast = Forecast(cued=cued, self_paced=self_paced)
+    outcome.forecast = forecast.of_both_paces(cued, self_paced, config)
     outcome.summary += forecast.in_words(outcome, config)
     model = replace(model, correlation=correlation, detector=detector)
     outcome.warnings += model.pace_warnings(config) + config.warnings()
@@ -174,13 +171,11 @@ def _series(data: TrainingSet, config: Config) -> _Series:
     targets = np.repeat([s.target for s in segments], [len(s.ends) for s in segments])
     order = np.argsort(t, kind="stable")[:: max(1, round(1 / (_ROWS_HZ * step_s)))]
     t, rest = t[order], -2 if config.rest_option is None else config.rest_option
-    never = (-np.inf, -np.inf, -np.inf, -1)
-    cue_t, start, end, target = np.array([never, *(s for s in data.spans if s.target != rest)]).T
-    at = np.searchsorted(cue_t, t - 1e-6) - 1
-    answers = (t > start[at]) & (t <= end[at] + _ANSWER_S) & (target[at] >= 0)
-    trial = np.where(t > end[at] + _REST_AFTER_S, REST, np.where(answers, at, UNKNOWN))
+    at, at_rest = place_commands(t, data.spans, config.rest_option)
+    target = np.array([*(span.target for span in data.spans), -1], np.int64)[at]
+    trial = np.where(at_rest, REST, np.where((target >= 0) & (target != rest), at, UNKNOWN))
     task = (targets[order] >= 0) & (targets[order] != rest)
-    return _Series(order, t, trial, target[at].astype(np.int64), task)
+    return _Series(order, t, trial, target, task)
 
 
 def _held_out(series: _Series, control: np.ndarray, logs: np.ndarray) -> tuple[HeldOut, float]:
