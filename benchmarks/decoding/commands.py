@@ -3,8 +3,9 @@
 import numpy as np
 
 from bci_online.core.rules.threshold import LeakyAverage
+from bci_online.core.scores import ANSWER_S, REST_AFTER_S, bits_per_selection
 from bci_online.core.training.calibration import fit_model
-from bci_online.offline.metrics import bits_per_selection, evaluate
+from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
 from bci_online.paradigms.imagery.simulation import imagery_recording
 from bci_online.simulate import SimulatedUser
@@ -13,8 +14,6 @@ from benchmarks.decoding.peers import trial_accuracies
 from benchmarks.decoding.protocol import Case, playback
 from benchmarks.papers.tables import markdown
 from benchmarks.targets import verdicts
-
-_ANSWER_S, _REST_AFTER_S = 0.5, 1.5
 
 
 class RosNeuro:
@@ -54,9 +53,9 @@ def _answers(result, commands=None):
     for i, step in enumerate(result.steps):
         fired = commands[i] if commands else step.decision.command
         trial, run = step.during or (trial if step.run == run else None), step.run
-        if trial is None or step.end > trial.end + _REST_AFTER_S:
+        if trial is None or step.end > trial.end + REST_AFTER_S:
             resting, false = resting + 1, false + (fired is not None)
-        elif fired is not None and trial.start < step.end <= trial.end + _ANSWER_S:
+        elif fired is not None and trial.start < step.end <= trial.end + ANSWER_S:
             first.setdefault(trial, (fired, step))
     return first, false, resting / 16 / 60
 

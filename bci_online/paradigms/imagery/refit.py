@@ -24,7 +24,6 @@ from bci_online.core.weighing import Predecessor, trust
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.stage import Segment
-from bci_online.messages import Forecast
 from bci_online.paradigms.imagery.csp import CspStage, with_sensorimotor
 from bci_online.paradigms.imagery.fit import cross_validate
 from bci_online.paradigms.imagery.model import ImageryModel
@@ -92,7 +91,7 @@ def _refined(
     has_enough = len(np.unique(rows.trials)) >= _FORECAST_TRIALS
     if has_enough:
         cued = forecast.cued(p, rows, per_window, model.correlation, own)
-    expected = Forecast(cued=cued, self_paced=self_paced)
+    expected = forecast.of_both_paces(cued, self_paced, own)
     outcome = model.calibration.model_copy(update={"forecast": expected})
     if has_enough:
         remarks += forecast.in_words(outcome, config)

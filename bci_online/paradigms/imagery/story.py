@@ -7,15 +7,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bci_online.config import Config
-from bci_online.core.scores import score, votes
+from bci_online.core.scores import ANSWER_S, score, votes
 from bci_online.messages import Command, Message, Prob, Score
 from bci_online.paradigms.imagery.paradigm import IMAGERY
 from bci_online.paradigms.imagery.simulation import imagery_script
 from bci_online.simulate.scripts import LEFT_RIGHT, Script
 
 _TASK_S, _PAUSE_S = 4.0, 3.0
-#: A command this soon after an attempt's end still answers it.
-_ANSWER_S = 0.5
 
 
 class Attempt(NamedTuple):
@@ -26,7 +24,7 @@ class Attempt(NamedTuple):
 
     def covers(self, t: float) -> bool:
         """Whether a command at this time answers the attempt."""
-        return self.t < t <= self.t + _TASK_S + _ANSWER_S
+        return self.t < t <= self.t + _TASK_S + ANSWER_S
 
 
 @dataclass(frozen=True)
