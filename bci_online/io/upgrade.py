@@ -73,6 +73,7 @@ def _evoked(meta: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Array
     arrays["stage.signal.takes_noise"] = np.array("whitening.artifact_power" in arrays)
     if scale is not None:
         arrays["scale.mean"], arrays["scale.sd"] = scale
+        arrays["evidence_weight"] = np.array(1.0)
     if "memory.epochs" in arrays:
         sizes, target, cued, counted = arrays["stage.kept_selections"].T
         chance, evidence, context = arrays["stage.kept_chances"].T
