@@ -57,7 +57,7 @@ def self_training(people):
 
 def early_stopping(people):
     """Every run but the calibration is scored."""
-    rows, claims = {}, []
+    rows, claims, targets = {}, [], []
     for name, runs in {
         "Full calibration": lambda p: (p.start + p.more, p.test, "unbiased-lda"),
         "Short calibration": lambda p: (p.start, p.more + p.test, "unbiased-lda"),
@@ -82,10 +82,14 @@ def early_stopping(people):
                 right.mean(),
             ]
             claims += answers if pace else []
+            if pace:
+                off = abs(np.mean(confidence - right))
+                targets.append((f"{name}: confidence is off by", off, "≤", 0.05, None))
     columns = ("Right / wrong / undecided", "Median seconds", "Mean confidence", "Share right")
     print(markdown("Selections", columns, rows, digits=2))
     confidence, right, _ = np.array(claims).T
     return [
+        *targets,
         ("Confidence less the share right", abs(np.mean(confidence - right)), "≤", 0.04, None),
         ("Right, of commands that claim 0.9", right[confidence >= 0.9].mean(), "≥", 0.87, None),
     ]

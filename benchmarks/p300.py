@@ -120,5 +120,5 @@ def _epochs(runs, config):
             for flash in selection.flashes:
                 if (at := np.searchsorted(run.stamps, flash.t)) + length <= len(filtered):
                     epochs.append(filtered[at : at + length].T)
-                    attended.append(flash.button == selection.target)
+                    attended.append(selection.target in flash.options)
     return np.array(epochs), np.array(attended)

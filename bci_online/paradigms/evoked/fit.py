@@ -28,6 +28,11 @@ from bci_online.paradigms.evoked.model import SingleEpochModel
 from bci_online.paradigms.evoked.selections import FlashTimeline, lit_options
 from bci_online.paradigms.evoked.settings import EvokedSettings
 
+#: The weight of the evidence after a long calibration, and the selections up to which it is 1. Both
+#: were set so that the confidence of whole selections matches the share that is right, on real P300
+#: with calibrations of 4 to 27 selections.
+_LEAST_WEIGHT, _FEW_SELECTIONS = 0.6, 4
+
 
 def fit_evoked(
     recordings: Sequence[Recording], config: Config, progress: Progress
@@ -70,6 +75,7 @@ def fit_evoked(
         front=spec,
         limits_uv=limits_uv,
         whitening=whitening,
+        evidence_weight=evidence_weight(len(numbers)),
         **separation.parts(fit, log_posterior),
     )
     if not fit.classifier.self_trains:
@@ -81,6 +87,17 @@ def fit_evoked(
             for s in selections
         ]
     )
+
+
+def evidence_weight(selections: int) -> float:
+    """The factor that keeps confidence true, for a model that is fitted to so many selections.
+
+    A plain product of the flashes' likelihood ratios is too sure, since later responses tend to
+    stand out less than the calibration's. With few selections that is made up for: each fold then
+    lacks much, so cross-validation understates the final model. A factor that is fitted to the
+    user's own selections does worse, as they hold too few errors to go by.
+    """
+    return _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * min(_FEW_SELECTIONS / selections, 1.0)
 
 
 def _collect(

@@ -14,6 +14,7 @@ from bci_online.config import Config
 from bci_online.core.model import Model
 from bci_online.frontend.frame import Features
 from bci_online.frontend.spec import FrontSpec
+from bci_online.paradigms.evoked.attention import any_option
 from bci_online.paradigms.evoked.features import Choice, Whitening
 from bci_online.paradigms.evoked.memory import KeptSelection, Memory
 from bci_online.parts import Part
@@ -104,12 +105,15 @@ class SingleEpochModel(EvokedModel):
     stored_as = "evoked"
 
     scale: ScoreScale
+    #: The factor on the evidence for one option against another. See `evidence_weight` in `fit`.
+    evidence_weight: float
 
     @classmethod
     def read_parts(cls, stored: Reader, front: FrontSpec, classes: int) -> dict[str, Any]:
         parts, scale = super().read_parts(stored, front, classes), stored.within("scale")
         non_target = scale.array("non_target", parts["classifier"].n_features_in_)
         parts["scale"] = ScoreScale(non_target, scale.number("mean"), scale.number("sd", POSITIVE))
+        parts["evidence_weight"] = stored.number("evidence_weight", POSITIVE)
         if parts["classifier"].self_trains:
             parts["memory"] = Memory.read(stored.within("memory"), front.setup, classes)
         return parts
@@ -129,7 +133,10 @@ class SingleEpochModel(EvokedModel):
 
     def option_log_odds(self, rows: np.ndarray, lit: np.ndarray) -> np.ndarray:
         seen = math.log(1 - _MISSED) + self.epoch_log_odds(rows)
-        return np.logaddexp(seen, math.log(_MISSED)) @ lit
+        ratios = np.logaddexp(seen, math.log(_MISSED)) @ lit
+        weighted = self.evidence_weight * ratios
+        # The weight is about which option is meant, and leaves the evidence that any one is.
+        return weighted + (any_option(ratios) - any_option(weighted))
 
     def capped(self, attending: float) -> float:
         return min(_WARY, attending)

@@ -9,6 +9,7 @@ from bci_online.core.decoder import Decoder
 from bci_online.frontend.recording import Marker
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
+from benchmarks import p300
 from tests.paradigms.evoked.test_evoked import config, decisions, model, recording
 
 CUED = "commands.pace=cued"
@@ -41,6 +42,19 @@ def test_confidence_is_the_share_that_is_right():
     assert len(steps) == 60
     assert 0.3 < right < 0.9
     assert np.mean([step.decision.confidence for step in steps]) == pytest.approx(right, abs=0.13)
+
+
+def test_on_real_p300_confidence_is_the_share_that_is_right_after_a_full_calibration(data):
+    for people in p300.unicorn(data), [p300.muse(data)]:
+        errors = []
+        for person in people:
+            cued = person.config(commands={"pace": "cued"})
+            played = person.played(person.start + person.more, person.test, cued)
+            errors += [
+                step.decision.confidence - (step.decision.command == step.during.target)
+                for step in played.steps.commands().values()
+            ]
+        assert len(errors) >= 18 and abs(np.mean(errors)) < 0.05
 
 
 def test_the_announced_button_changes_no_command():
