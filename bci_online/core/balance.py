@@ -32,11 +32,13 @@ _KEPT_TRIALS = 20
 _ROWS_PER_TRIAL = 16
 
 
-def for_equal_recalls(logs: np.ndarray, labels: np.ndarray, trials: np.ndarray) -> np.ndarray:
+def for_equal_recalls(
+    logs: np.ndarray, labels: np.ndarray, trials: np.ndarray, least_share: float = 0.0
+) -> np.ndarray:
     """The offsets for held-out log-probabilities, (n, options), with their labels and trials.
 
-    They remove as much of the differences in recall as is not luck. They are zero unless every
-    option has a trial.
+    They remove as much of the differences in recall as is not luck, or else the `least_share`.
+    They are zero unless every option has a trial.
     """
     options = logs.shape[1]
     truth = np.eye(options)[labels]
@@ -48,7 +50,7 @@ def for_equal_recalls(logs: np.ndarray, labels: np.ndarray, trials: np.ndarray) 
         return -(votes * truth).sum(axis=0) / truth.sum(axis=0)
 
     right = logs.argmax(axis=1) == labels
-    return _solve(shortfall, logs) * _share_beyond_luck(right, labels, trials)
+    return _solve(shortfall, logs) * max(_share_beyond_luck(right, labels, trials), least_share)
 
 
 class _Attempt(NamedTuple):

@@ -25,7 +25,6 @@ from bci_online.core.window_model import pair_accuracies
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.stage import Segment
-from bci_online.messages import Forecast
 from bci_online.paradigms.imagery.csp import CspStage, with_sensorimotor
 from bci_online.paradigms.imagery.fit import cross_validate
 from bci_online.paradigms.imagery.model import ImageryModel
@@ -38,6 +37,8 @@ _LEAST_TRIALS = 4
 _FORECAST_TRIALS = 8
 #: The old model's share in the average. Neither is known to be the better one.
 _OLD_SHARE = 0.5
+#: Against the bias that today's trials show, the belief in none counts as this many of each class.
+_UNBIASED_TRIALS = 12
 
 
 class _HeldOut(NamedTuple):
@@ -94,7 +95,7 @@ def _refined(
     if has_enough:
         cued = forecast.cued(p, rows, per_window, model.correlation, own)
         model = replace(model, pair_accuracies=pair_accuracies(p, rows.labels))
-    expected = Forecast(cued=cued, self_paced=self_paced)
+    expected = forecast.of_both_paces(cued, self_paced, own)
     outcome = model.calibration.model_copy(update={"forecast": expected})
     if has_enough:
         remarks += forecast.in_words(outcome, config)
@@ -206,7 +207,8 @@ def _weighed(
     predecessor = Predecessor.imitating(factor * imitated, features, _OLD_SHARE)
     logs = _OLD_SHARE * factor * (old_logs - old_offsets) + offsets
     logs += (1 - _OLD_SHARE) * (centred_log(p, TINY) - offsets)
-    today = for_equal_recalls(logs, rows.labels, rows.trials)
+    each = len(np.unique(rows.trials)) / len(new.classes)
+    today = for_equal_recalls(logs, rows.labels, rows.trials, each / (each + _UNBIASED_TRIALS))
     predecessor = replace(predecessor, intercept=predecessor.intercept + today / _OLD_SHARE)
     return replace(new, predecessor=predecessor), held_out._replace(p=softmax(logs + today))
 
