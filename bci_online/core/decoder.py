@@ -144,7 +144,9 @@ class Decoder:
 
     def recalibration_is_done(self) -> bool:
         """Whether a recalibration has reached the point at which it was told to stop."""
-        return self.recalibration is not None and self.recalibration.is_done(self._last_end)
+        if self.recalibration is None:
+            return False
+        return self.recalibration.is_done(self._last_end, self.timeline.classes_seen)
 
     def finish(self) -> tuple[RecalibrationOutcome, Job | None]:
         """End the recalibration. Returns its outcome, and the job that is left to do, if any.
@@ -155,7 +157,7 @@ class Decoder:
         recalibration = self.recalibration
         assert recalibration is not None and self.model is not None
         self._take_examples(until=math.inf)
-        if not recalibration.can_finish(self.timeline.cues_seen):
+        if not recalibration.can_finish(self.timeline.classes_seen):
             need = "There is too little to learn from: cue a trial of each class, or abort."
             raise too_few_trials(need, recalibration.trials, self.timeline.seen)
         recalibration.config = self.config

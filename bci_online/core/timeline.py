@@ -208,10 +208,10 @@ class Timeline:
         return is_next and _pause_s(trial, following) < _MOST_REPEAT_SHARE * self._window_s[1]
 
     @property
-    def cues_seen(self) -> int:
-        """How many of the markers in `seen` stand for a class."""
-        classes = (key for key, meaning in self.meanings.items() if meaning.role == "class")
-        return sum(self.seen[key] for key in classes)
+    def classes_seen(self) -> int:
+        """How many different classes the markers in `seen` stand for."""
+        meanings = filter(None, map(self.meanings.get, self.seen))
+        return len({meaning for meaning in meanings if meaning.role == "class"})
 
     def targets(self) -> list[int]:
         """The target of each of `trials`."""

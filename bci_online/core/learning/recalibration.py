@@ -132,22 +132,24 @@ class Recalibration(Learner):
         self.model.update(rows.features, rows.labels)
         return p
 
-    def is_done(self, now: float) -> bool:
+    def is_done(self, now: float, classes_cued: int) -> bool:
         """Whether to stop by itself. It looks once after each trial."""
         last = self._learned[-1] if self._learned else None
         if last is None or last is self._last_checked or now < last.trial.end:
             return False
         self._last_checked = last
         enough = self._trials_per_option.total() >= (self.stop.trials or np.inf)
-        return self.can_finish() and (enough or (self.stop.until_settled and self._has_settled()))
+        if not self.can_finish(classes_cued):
+            return False
+        return enough or (self.stop.until_settled and self._has_settled())
 
-    def can_finish(self, cues: int = 0) -> bool:
-        """Whether it has seen enough for a new model. At least so many `cues` were given.
+    def can_finish(self, classes_cued: int) -> bool:
+        """Whether it has seen enough for a new model.
 
         Several trials with only one label between them would teach a bias, and show it as skill.
         A single trial, if no more were cued, is too little to do either.
         """
-        least = 1 if max(cues, self._heard) <= 1 else 2
+        least = 1 if max(classes_cued, self._heard) <= 1 else 2
         least = least if self.model.classifier.updates else len(self.model.labels)
         return len(self._trials_per_label) >= least
 

@@ -14,12 +14,16 @@ import numpy as np
 from pydantic import JsonValue
 
 from bci_online.config import Config
+from bci_online.core.scorer import Rows
 from bci_online.core.scores import votes
 from bci_online.core.temperature import Temperature
 from bci_online.core.timeline import Timeline
+from bci_online.core.training import forecast
 from bci_online.core.training.calibration import calibration_outcome
 from bci_online.core.training.training_set import TrainingSet, collect, rows_of
+from bci_online.core.window_model import pair_accuracies
 from bci_online.errors import BciError
+from bci_online.frontend.frame import Features
 from bci_online.frontend.names import channel_key
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.setup import Setup
@@ -86,11 +90,13 @@ def fit_tuned(recordings: Sequence[Recording], config: Config, progress: Progres
     if not gains.mean() > max(_LEAST_GAIN, _STANDARD_ERRORS * error):
         return _kept(plain.fit(config, set(), _part(progress, 0.85, 1.0)), config)
     model = candidate.fit(tuned, set(), _part(progress, 0.85, 1.0))
-    outcome = calibration_outcome(
-        posterior(after.scores), after.labels, after.trials, config.classes
-    )
+    p = posterior(after.scores)
+    outcome = calibration_outcome(p, after.labels, after.trials, config.classes)
     outcome.summary += f" Tuning gained {100 * gains.mean():.0f} points on held-out trials."
-    outcome.warnings, outcome.forecast = overview.warnings, model.calibration.forecast
+    rows = Rows(Features(), after.labels, after.trials, np.zeros(len(p), bool))
+    cued = forecast.cued(p, rows, candidate.data.rows_per_window, model.correlation, config)
+    outcome.forecast = forecast.of_both_paces(cued, model.calibration.forecast.self_paced, config)
+    outcome.warnings = overview.warnings
     outcome.details = _details(model, tuned) | {"tuned": True}
     chosen = replace(model.front.setup, interval_s=tuned.cues.window)
     # The model's own temperature was fitted on trials that chose its settings, and is too bold.
@@ -101,6 +107,7 @@ def fit_tuned(recordings: Sequence[Recording], config: Config, progress: Progres
         candidate.data.rows_per_window,
     )
     front = replace(model.front, setup=chosen)
+    model = replace(model, pair_accuracies=pair_accuracies(p, after.labels))
     return replace(model, front=front, temperature=temperature, calibration=outcome)
 
 
