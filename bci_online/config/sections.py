@@ -87,6 +87,7 @@ class RecentringSettings(Section):
 
 
 class HealthSettings(Section):
+    gate: bool = True
     tolerance: float = Field(default=1.0, ge=0.25)
     artifact_markers: Markers = []
 

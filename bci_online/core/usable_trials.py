@@ -12,7 +12,15 @@ from bci_online.frontend.names import listed
 from bci_online.frontend.recording import Marker
 
 #: A new model is fitted from the raw samples, with limits of its own, so these spoil nothing.
-_HARMLESS_TO_A_FIT = {Fault.NO_MODEL, Fault.STALE, Fault.ARTIFACT, Fault.SCALE, Fault.PLUGIN}
+_HARMLESS_TO_A_FIT = {
+    Fault.NO_MODEL,
+    Fault.STALE,
+    Fault.ARTIFACT,
+    Fault.SCALE,
+    Fault.PLUGIN,
+    Fault.EMPTY,
+    Fault.LEVEL,
+}
 _CAUSES = {
     Fault.STALE: "the signal arrives more than source.max_age_s after its stamps",
     Fault.GAP: "samples are lost, or their stamps jump. Check the amplifier's link and stamps",
@@ -23,6 +31,8 @@ _CAUSES = {
     Fault.ARTIFACT: "they are full of artifacts, such as blinks or a clenched jaw",
     Fault.ELECTRODES: "too many electrodes are bad. Check the cap and the reference",
     Fault.SCALE: "the amplitude is unlike the calibration's",
+    Fault.EMPTY: "the cap seems to be empty. If it is not, calibrate anew",
+    Fault.LEVEL: "the signal's level keeps falling. Check the cap and the reference",
 }
 _NO_SIGNAL = "no signal was taken during them. Check the stream, and the cues' stamps"
 #: A trial's signal may still come this long after its end.

@@ -55,7 +55,7 @@ class Recentring:
 
     def __init__(self, reference: np.ndarray, centre: Centre) -> None:
         self._colour = power(shrunk(reference, FLOOR), 0.5)
-        self._move_to(centre)
+        self.move_to(centre)
 
     def update(
         self,
@@ -76,12 +76,18 @@ class Recentring:
         for name, offset in offsets.items():
             step = np.clip(features[name], -_FURTHEST, _FURTHEST).mean(axis=0)
             moved[name] = offset + share / _OFFSET_SLOWNESS * step
-        self._move_to(Centre(mean + share * (damped - mean), weight_s, moved))
+        self.move_to(Centre(mean + share * (damped - mean), weight_s, moved))
 
-    def _move_to(self, centre: Centre) -> None:
+    def move_to(self, centre: Centre) -> None:
+        """Go on from this centre."""
         self.centre = centre
         self._whiten = power(shrunk(centre.covariance, FLOOR), -0.5)
         self.transport = self._colour @ self._whiten
+
+    def scale(self, factor: float) -> None:
+        """Expect `factor` times the power from now on."""
+        self.centre = self.centre._replace(covariance=factor * self.centre.covariance)
+        self._whiten, self.transport = self._whiten / factor**0.5, self.transport / factor**0.5
 
 
 def _damping(relative_power: np.ndarray) -> np.ndarray:

@@ -63,6 +63,20 @@ class Alignment:
         self._compose()
         return True
 
+    def correct(self, centre: Centre | None, factor: float) -> None:
+        """Go on from `centre`, if one is given, and expect `factor` times its power."""
+        if centre:
+            self.recentring.move_to(centre)
+            self.forget()
+        self.recentring.scale(factor)
+        self._compose()
+
+    def forget(self) -> None:
+        """Drop the windows that have been observed since the centre last moved."""
+        if self._windows:
+            self._raw_sum = self._prepared_sum = np.zeros_like(self._raw_sum)
+            self._windows, self._raw_windows, self._rows = 0, 0, []
+
     def _centred_rows(self) -> dict[str, np.ndarray]:
         names = self.recentring.centre.offsets
         return {name: np.array([features[name] for features in self._rows]) for name in names}

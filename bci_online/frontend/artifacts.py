@@ -11,7 +11,8 @@ import numpy as np
 
 from bci_online.classifiers.base.arrays import Reader
 from bci_online.dsp import design, quality
-from bci_online.dsp.quality import FAST, SLOW
+from bci_online.dsp.quality import FAST, NOISY, SLOW
+from bci_online.frontend.peers import compared_with_peers
 from bci_online.parts import Part
 
 #: In power, for each band: a calibration full of artifacts must not switch the gate off.
@@ -22,7 +23,7 @@ LEVEL_HOPS = 4
 #: For this many hops after they are set, the limits follow today's levels quickly.
 _OPENING_HOPS = 24
 #: An inferred unit counts as settled after this many clean hops.
-_SETTLED_HOPS = 48
+SETTLED_HOPS = 48
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,12 @@ class ArtifactLimits(Part):
         return cls(typical, limits, stored.raw("unused", "b", channels))
 
     @classmethod
-    def measure(cls, levels: np.ndarray) -> "ArtifactLimits":
+    def measure(cls, levels: np.ndarray, strict: bool = False) -> "ArtifactLimits":
         """From every hop's levels, (hops, 3, channels), NaN where a channel was broken.
 
         An artifact is five times the typical amplitude and, within reason, beyond what this user
         often does. On a very quiet recording, a slow wave must also come near a blink's size.
+        If `strict`, an electrode that is noisy beside the others is of no use.
         """
         dead = np.isnan(levels[:, 0]).mean(axis=0) > 0.5
         typical, often = np.nanquantile(np.where(dead, 1.0, levels), [0.5, 0.99], axis=0)
@@ -53,7 +55,14 @@ class ArtifactLimits(Part):
         if usual > 0:
             blink = (_SMALLEST_BLINK_UV / unit_factor(math.sqrt(usual) / _USUAL_FAST_UV)) ** 2
             limits[SLOW] = np.maximum(limits[SLOW], np.minimum(blink, 150 * typical[SLOW]))
-        return cls(typical, limits, dead | (typical[FAST] > 1000 * usual))
+        unused = dead | (typical[FAST] > 1000 * usual)
+        if strict:
+            unused |= compared_with_peers(typical * ~dead) == NOISY
+        return cls(typical, limits, unused)
+
+    def states(self) -> np.ndarray:
+        """Each electrode's state while it was measured, as judged by the others."""
+        return np.where(self.unused, NOISY, compared_with_peers(self.typical * ~self.unused))
 
 
 def unit_factor(ratio: float) -> float:
@@ -74,7 +83,7 @@ def infer_scale(powers: np.ndarray, calibration: ArtifactLimits, clean_hops: int
     ratio = math.sqrt(np.median(levels / calibration.typical[FAST, clean]))
     scale = unit_factor(ratio)
     spread = 14 if scale == 1 else 5
-    may_change = scale == 1 or clean_hops < _SETTLED_HOPS
+    may_change = scale == 1 or clean_hops < SETTLED_HOPS
     return scale if 1 / spread < ratio * scale < spread and may_change else None
 
 
@@ -101,12 +110,17 @@ class ArtifactGate:
         self.humming, self._clipped = np.zeros((2, channels), dtype=np.bool_)
         self._flat_run = max(8, round(0.06 * rate_hz))
         self._clip_count = max(4, round(0.03 * rate_hz))
-        self._typical, self._limits = np.zeros((3, channels)), np.full((3, channels), np.inf)
-        self._max_jump, self._last = np.full(channels, np.inf), np.zeros(channels)
+        self._last = np.zeros(channels)
+        self.clear_limits()
         self._common, self._own = np.ones(2), np.ones((2, channels))
         self._opening_until = 0
         self._rails = np.full((span, 2, channels), -np.inf)
         self._repeats = np.zeros((span, 2, channels), dtype=np.int64)
+
+    def clear_limits(self) -> None:
+        """Let any power pass."""
+        self._typical, self._limits = np.zeros_like(self.levels), np.full_like(self.levels, np.inf)
+        self._max_jump = np.full_like(self._last, np.inf)
 
     def set_limits(self, limits: ArtifactLimits, scale: float, tolerance: float) -> None:
         """The signal times `scale` is in the unit of `limits`."""

@@ -26,6 +26,22 @@ class Fault(IntEnum):
     ELECTRODES = 9
     SCALE = 10
     PLUGIN = 11
+    #: Nobody is wearing the cap.
+    EMPTY = 12
+    #: The level has just fallen, and is being measured.
+    LEVEL = 13
+
+
+class Verdict(IntEnum):
+    """What the gate makes of a frame, apart from any fault."""
+
+    #: The gate is off, or does not apply to these features.
+    NONE = 0
+    USUAL = 1
+    #: It holds a burst of muscle or of movement, so it does not show what rest is like.
+    BURST = 2
+    #: The level has lately been other than re-centring expects, which can look like control.
+    SHIFTED = 3
 
 
 #: Noise alone can cause these, and then the signal beneath it is still there.
@@ -68,6 +84,7 @@ class Frame:
     features: Features
     #: The dead electrodes, if the first stage's features are grouped by electrode.
     missing: frozenset[int] = frozenset()
+    verdict: Verdict = Verdict.NONE
 
     @property
     def valid(self) -> bool:

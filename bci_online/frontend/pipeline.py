@@ -8,14 +8,18 @@ import numpy as np
 
 from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.dsp.matrices import transposed
+from bci_online.dsp.quality import CLIPPED, FAST, OK
 from bci_online.dsp.recentring import Centre
 from bci_online.dsp.ring import HopRing
 from bci_online.errors import BciError, PluginError
 from bci_online.frontend.alignment import Alignment
 from bci_online.frontend.columns import left_out
-from bci_online.frontend.frame import NOISE_FAULTS, Fault, Features, Frame
+from bci_online.frontend.frame import NOISE_FAULTS, Fault, Features, Frame, Verdict
 from bci_online.frontend.gaps import GapDetector
+from bci_online.frontend.gate import BLOCK_HOPS, Correction, Gate
+from bci_online.frontend.peers import PeerWatch
 from bci_online.frontend.preprocessing import SETTLING_HOPS, Preprocessor
+from bci_online.frontend.presence import SpectraPresence
 from bci_online.frontend.ready import ReadyStage
 from bci_online.frontend.recording import Layout, Samples, blocks
 from bci_online.frontend.setup import Setup
@@ -25,13 +29,19 @@ from bci_online.messages import ChannelState
 _STATES: tuple[ChannelState, ...] = get_args(ChannelState)
 #: However short the window, the signal's unit takes this long to settle.
 FIRST_FRAME_HOPS = 8
+_OVERRIDDEN = (
+    "The cap seems to be empty, but the gate is off, so decoding and learning go on. Commands may "
+    "come from noise."
+)
 
 
 class FrontEnd(ABC):
     """One unbroken stream. `feed` it, publish the frame that comes out, then call `adapt`."""
 
-    def __init__(self, layout: Layout, source: str) -> None:
+    def __init__(self, layout: Layout, config: Config, source: str) -> None:
         self.layout, self.source = layout, source
+        #: Whether the gate's judgement is acted on. It may be changed between any two frames.
+        self.is_gated = config.health.gate
         self.samples = self.gaps = self.lost_samples = 0
 
     @property
@@ -42,6 +52,11 @@ class FrontEnd(ABC):
     @property
     def will_adapt(self) -> bool:
         """Whether `adapt` has real work to do on a valid frame now."""
+        return False
+
+    @property
+    def has_outgrown_starter(self) -> bool:
+        """Whether its starter heard a bad electrode or an empty cap, and that is now mended."""
         return False
 
     @abstractmethod
@@ -71,6 +86,9 @@ class FrontEnd(ABC):
     @abstractmethod
     def training_signal(self, frame: Frame, whole: bool) -> np.ndarray:
         """The latest frame's aligned window, (bands, n, channels), or only what is new in it."""
+
+    def _override_warning(self, found: Fault) -> list[str]:
+        return [_OVERRIDDEN] if found is Fault.EMPTY and not self.is_gated else []
 
     def frames(self, samples: Samples, stamps: np.ndarray) -> Iterator[Frame]:
         """Feed a chunk of any length, and stay at each frame until the next is wanted."""
@@ -104,7 +122,7 @@ def fit_or_watch(
 def open_front_end(spec: FrontSpec, layout: Layout, config: Config, source: str) -> FrontEnd:
     """A front end for a stream with this layout. `source` names the stream in messages."""
     if spec.setup.features.precomputed:
-        return RowFrontEnd(spec, layout, source)
+        return RowFrontEnd(spec, layout, config, source)
     return SignalFrontEnd(spec, layout, config, source)
 
 
@@ -112,7 +130,7 @@ class SignalFrontEnd(FrontEnd):
     """The front end for EEG. With a spec that has only a setup, it makes no features."""
 
     def __init__(self, spec: FrontSpec, layout: Layout, config: Config, source: str) -> None:
-        super().__init__(layout, source)
+        super().__init__(layout, config, source)
         spec.setup.match(layout, source)
         self._config = config
         span = spec.setup.window_hops + SETTLING_HOPS
@@ -129,6 +147,11 @@ class SignalFrontEnd(FrontEnd):
     def will_adapt(self) -> bool:
         return (self._valid_frames + 1) % self._setup.window_hops == 0
 
+    @property
+    def has_outgrown_starter(self) -> bool:
+        peers, gate = self._peers, self._gate
+        return bool(peers and gate and (peers.has_seen_repair or gate.has_found_eeg))
+
     def adopt(self, spec: FrontSpec) -> None:
         setup, signal = spec.setup, spec.signal
         self._match = setup.match(self.layout, self.source)
@@ -142,10 +165,18 @@ class SignalFrontEnd(FrontEnd):
             self._config.health.tolerance,
         )
         self._gap_detector.span = self.preprocessor.span
-        self._alignment = None
+        self._alignment = self._gate = None
         if signal:
+            self._gate = Gate(spec, self.preprocessor, self._config.recentring.time_constant_s)
             unused = signal.artifact_limits.unused
             self._alignment = Alignment(signal.reference, unused, signal.centre, setup.features)
+        self._peers, self._hops = None, 0
+        #: The latest hop's fault until `review` has seen that hop, and what it found to correct.
+        self._unreviewed: Fault | None = None
+        self._correction: Correction | None = None
+        if spec.is_starter or not signal:
+            all_good = np.full(len(setup.channels), OK)
+            self._peers = PeerWatch(signal.artifact_limits.states() if signal else all_good)
         self._stages = [stage.start() for stage in spec.stages]
         self._align_stages()
         self._missing: frozenset[int] = frozenset()
@@ -153,7 +184,7 @@ class SignalFrontEnd(FrontEnd):
         self._valid_frames = self._filtered = 0
         # The new filters catch up on the recent signal, so the very next frame has a full window.
         for raw in self._raw.history():
-            self.preprocessor.step(raw)
+            self._step(raw, after_gap=False)
             self._filtered += len(raw)
 
     def feed(self, samples: np.ndarray, stamps: np.ndarray) -> Frame | None:
@@ -163,7 +194,7 @@ class SignalFrontEnd(FrontEnd):
         raw, stamps = self._raw.hop(self._raw.hops - 1)
         detector, window = self._gap_detector, self._setup.window_samples
         late = detector.check(stamps)
-        contaminated = self.preprocessor.step(raw, after_gap=detector.broke)
+        contaminated = self._step(raw, after_gap=detector.broke)
         self.gaps, self.lost_samples = detector.gaps, detector.lost_samples
         self._filtered += len(raw)
         if self._filtered < window or self._raw.hops < FIRST_FRAME_HOPS:
@@ -178,15 +209,18 @@ class SignalFrontEnd(FrontEnd):
         t = float(stamps[-1])
         end = t + self._period_s
         start = end - window * self._period_s
-        return Frame(self.samples, t, start, end, fault, features, self._missing)
+        return Frame(self.samples, t, start, end, fault, features, self._missing, self._verdict())
 
     def adapt(self, frame: Frame) -> Centre | None:
+        self.review()
         settings, alignment = self._config.recentring, self._alignment
         if not (frame.valid and settings.enabled and alignment):
             return None
         due = self.will_adapt
         self._valid_frames += 1
         if not due:
+            return None
+        if self.is_gated and self._gate and not self._gate.allows_recentring:
             return None
         if not alignment.observe(
             self.preprocessor.ring.window(), frame.features, settings.time_constant_s
@@ -201,11 +235,14 @@ class SignalFrontEnd(FrontEnd):
         return self._left_out
 
     def channel_states(self) -> dict[str, ChannelState]:
-        states = self.preprocessor.electrodes.states.tolist()
-        return {name: _STATES[i] for name, i in zip(self._setup.channels, states, strict=True)}
+        states = self.preprocessor.electrodes.states
+        numbers = (self._peers.joined(states) if self._peers else states).tolist()
+        return {name: _STATES[i] for name, i in zip(self._setup.channels, numbers, strict=True)}
 
     def warnings(self) -> list[str]:
         warnings = [*self._match.warnings, *self._plugin_problem]
+        if self._gate:
+            warnings += self._gate.warnings() + self._override_warning(self._gate.fault)
         if (scale := self.preprocessor.scale) not in (None, 1.0):
             warnings.append(
                 f"{self.source}: the unit is missing or wrong. Going by the calibration's "
@@ -217,6 +254,48 @@ class SignalFrontEnd(FrontEnd):
         assert self._alignment is not None
         ring = self.preprocessor.ring
         return (ring.window() if whole else ring.newest()) @ transposed(self._alignment.matrix)
+
+    def review(self) -> None:
+        """Let the gate judge the latest hop, if it has not yet. That counts from the next hop on.
+
+        `adapt` does this, so that no frame waits for it. Otherwise the next hop does it first.
+        """
+        fault, self._unreviewed = self._unreviewed, None
+        if fault is None:
+            return
+        self.preprocessor.run_probe()
+        self._hops += 1
+        if self._hops % BLOCK_HOPS:
+            return
+        has_settled = self._hops > BLOCK_HOPS  # The filters are still ringing in the first block.
+        if self._peers and has_settled:
+            levels = self.preprocessor.gate
+            is_broken = ~levels.powers[:, FAST].all(axis=0) | (levels.faults == CLIPPED)
+            self._peers.add(levels.levels, is_broken)
+        if self._gate:
+            self._correction = self._gate.judge(has_settled, is_clean=not fault)
+
+    def _step(self, raw: np.ndarray, after_gap: bool) -> Fault:
+        """Filter one hop. Returns the window's fault."""
+        self.review()
+        gate, alignment = self._gate if self.is_gated else None, self._alignment
+        correction, self._correction = self._correction, None
+        is_empty = gate is not None and gate.hears_noise
+        fault = self._unreviewed = self.preprocessor.step(raw, after_gap, is_empty)
+        if not (gate and alignment):
+            return fault
+        if correction:
+            alignment.correct(correction.centre, correction.factor)
+            self._align_stages()
+        if not gate.fault:
+            return fault
+        alignment.forget()  # The fault began before it could be noticed.
+        return fault if fault and gate.is_deaf else gate.fault
+
+    def _verdict(self) -> Verdict:
+        if not (self._gate and self.is_gated):
+            return Verdict.NONE
+        return self._gate.verdict
 
     def _is_taken(self, fault: Fault) -> bool:
         """Whether the stage wants the features of a frame with this fault."""
@@ -249,8 +328,8 @@ class SignalFrontEnd(FrontEnd):
 class RowFrontEnd(FrontEnd):
     """The front end for ready-made features, where every sample is a frame."""
 
-    def __init__(self, spec: FrontSpec, layout: Layout, source: str) -> None:
-        super().__init__(layout, source)
+    def __init__(self, spec: FrontSpec, layout: Layout, config: Config, source: str) -> None:
+        super().__init__(layout, config, source)
         self.adopt(spec)
 
     def adopt(self, spec: FrontSpec) -> None:
@@ -258,6 +337,9 @@ class RowFrontEnd(FrontEnd):
         self._stage = spec.stage(ReadyStage) or ReadyStage(spec.setup)
         self._has_model = bool(spec.stages)
         self._dead = np.zeros(self._stage.groups, dtype=np.bool_)
+        self._presence = None
+        if spec.setup.features.electrodes and self._stage.mean is not None:
+            self._presence = SpectraPresence(self._stage.mean.reshape(self._stage.groups, -1))
 
     def feed(self, samples: np.ndarray, stamps: np.ndarray) -> Frame | None:
         if not len(stamps):
@@ -271,6 +353,10 @@ class RowFrontEnd(FrontEnd):
             fault = Fault.NAN
         elif len(missing) > self._stage.groups // 3:
             fault = Fault.ELECTRODES
+        elif self._presence:
+            self._presence.add(row, 1 / setup.rate_hz)
+            if self.is_gated and self._presence.is_empty:
+                fault = Fault.EMPTY
         t = float(stamps[0])
         features = Features({ReadyStage.name: row})
         return Frame(self.samples, t, t, t + 1 / setup.rate_hz, fault, features, missing)
@@ -282,7 +368,8 @@ class RowFrontEnd(FrontEnd):
 
     def warnings(self) -> list[str]:
         named = not self._stage.setup.channels[0].startswith("#")
-        return list(self._match.warnings) if named else []
+        found = Fault.EMPTY if self._presence and self._presence.is_empty else Fault.NONE
+        return [*(self._match.warnings if named else ()), *self._override_warning(found)]
 
     def training_signal(self, frame: Frame, whole: bool) -> np.ndarray:
         return frame.features[ReadyStage.name][np.newaxis, np.newaxis]

@@ -9,6 +9,7 @@ import numpy as np
 from bci_online.classifiers.base.arrays import Fields, Reader
 from bci_online.dsp.matrices import power, shrunk, transformed
 from bci_online.dsp.recentring import FLOOR, Centre
+from bci_online.dsp.structure import correlation
 from bci_online.frontend.alignment import referencing
 from bci_online.frontend.artifacts import ArtifactLimits
 from bci_online.frontend.frame import Features
@@ -28,6 +29,14 @@ class SignalSpec(Part):
     reference: np.ndarray
     #: Where re-centring has got to. It is the only piece of a front end that changes in use.
     centre: Centre
+    #: How the channels went together in the gate's own band, (channels, channels), if measured.
+    correlation: np.ndarray | None = None
+
+    def usual_correlation(self) -> np.ndarray:
+        """The `correlation`, or else that of the model's own bands, which may hold some hum."""
+        if self.correlation is not None:
+            return self.correlation
+        return correlation(self.reference).mean(axis=0)
 
     def fields(self) -> Fields:
         """What is to be stored, by name."""
@@ -47,6 +56,7 @@ class SignalSpec(Part):
             ArtifactLimits.read(stored.within("artifact_limits"), channels),
             stored.array("reference", *shape),
             Centre(centre.array("covariance", *shape), centre.number("weight_s"), offsets),
+            stored.array("correlation", channels, channels) if "correlation" in stored else None,
         )
 
 

@@ -9,9 +9,10 @@ from bci_online.config import FRAME_RATE_HZ, Config
 from bci_online.dsp.matrices import transformed, transposed
 from bci_online.dsp.quality import FAST, MAINS
 from bci_online.dsp.recentring import Centre, damped_mean
+from bci_online.dsp.structure import correlation
 from bci_online.errors import BciError
 from bci_online.frontend.alignment import referencing
-from bci_online.frontend.artifacts import ArtifactLimits, unit_factor
+from bci_online.frontend.artifacts import LEVEL_HOPS, ArtifactLimits, unit_factor
 from bci_online.frontend.frame import Fault
 from bci_online.frontend.pipeline import SignalFrontEnd
 from bci_online.frontend.recording import Recording
@@ -31,6 +32,8 @@ class _Sample:
 
     levels: np.ndarray
     windows: dict[int, np.ndarray]
+    #: The latest signal in the gate's band of rhythms, (samples, channels), for some frames.
+    rhythms: dict[int, np.ndarray]
 
 
 def signal_statistics(
@@ -39,11 +42,12 @@ def signal_statistics(
     setup: Setup,
     config: Config,
     step: Callable[[int], None],
+    strict: bool = False,
 ) -> tuple[SignalSpec, list[Centre]]:
     """What all the recordings share, and the centre by which to align each one.
 
     A recording that is not to have its `own_centre` gets the common one. `step` is told of each lot
-    of samples that has been read.
+    of samples that has been read. `strict` is as for `ArtifactLimits.measure`.
     """
     frames = sum(len(r.stamps) for r in recordings) / setup.rate_hz * FRAME_RATE_HZ
     window_bytes = 8 * len(setup.features.bands_hz) * len(setup.channels) ** 2
@@ -52,7 +56,7 @@ def signal_statistics(
     samples = [_sample(recording, setup, config, stride, step) for recording in recordings]
     _share_one_unit(samples)
     levels = np.concatenate([sample.levels for sample in samples])
-    artifact_limits = ArtifactLimits.measure(levels) if len(levels) else None
+    artifact_limits = ArtifactLimits.measure(levels, strict) if len(levels) else None
     runs = [
         _clean_covariances(s, artifact_limits, setup.window_hops)
         for s in samples
@@ -74,7 +78,8 @@ def signal_statistics(
     ]
     referenced = referencing(artifact_limits.unused, setup.features.common_average)
     centre, *centres = (Centre(transformed(mean, referenced)) for mean in (reference, *means))
-    return SignalSpec(artifact_limits, reference, centre), centres
+    usual = _usual_correlation(samples, artifact_limits)
+    return SignalSpec(artifact_limits, reference, centre, usual), centres
 
 
 def _sample(
@@ -82,7 +87,7 @@ def _sample(
 ) -> _Sample:
     front = SignalFrontEnd(FrontSpec(setup), recording.layout, config, recording.name)
     gate, electrodes = front.preprocessor.gate, front.preprocessor.electrodes
-    windows, done, count = {}, 0, 0
+    windows, rhythms, done, count = {}, {}, 0, 0
     most = int(len(recording.stamps) / recording.layout.rate_hz * FRAME_RATE_HZ) + 1
     levels = np.empty((most, *gate.levels.shape))
     for frame in front.frames(recording.samples, recording.stamps):
@@ -92,9 +97,12 @@ def _sample(
             windows[count] = front.preprocessor.ring.window().copy()
             step(frame.sample - done)
             done = frame.sample
+        if count % max(LEVEL_HOPS, stride // LEVEL_HOPS) == 0:
+            front.review()
+            rhythms[count] = front.preprocessor.probe.window()[0].copy()
         levels[count] = np.where(electrodes.contaminated(), np.nan, gate.levels)
         count += 1
-    return _Sample(levels[:count], windows)
+    return _Sample(levels[:count], windows, rhythms)
 
 
 def _share_one_unit(samples: Sequence[_Sample]) -> None:
@@ -110,12 +118,27 @@ def _share_one_unit(samples: Sequence[_Sample]) -> None:
                 window *= factor
 
 
+def _calm_frames(sample: _Sample, artifact_limits: ArtifactLimits) -> np.ndarray:
+    used = ~artifact_limits.unused
+    return np.all(
+        sample.levels[:, :MAINS, used] <= artifact_limits.limits[:MAINS, used], axis=(1, 2)
+    )
+
+
+def _usual_correlation(samples: Sequence[_Sample], artifact_limits: ArtifactLimits) -> np.ndarray:
+    """The mean over the calm frames, so that a loud one counts for no more than a quiet one."""
+    total = np.zeros((len(artifact_limits.unused),) * 2)
+    for sample in samples:
+        calm = _calm_frames(sample, artifact_limits)
+        for at, signal in sample.rhythms.items():
+            if calm[at]:
+                total += correlation(signal.T @ signal)
+    return correlation(total)
+
+
 def _clean_covariances(
     sample: _Sample, artifact_limits: ArtifactLimits, hops: int
 ) -> list[np.ndarray]:
-    used = ~artifact_limits.unused
-    calm = np.all(
-        sample.levels[:, :MAINS, used] <= artifact_limits.limits[:MAINS, used], axis=(1, 2)
-    )
+    used, calm = ~artifact_limits.unused, _calm_frames(sample, artifact_limits)
     clean = (w * used for at, w in sample.windows.items() if calm[max(at - hops, 0) : at + 1].all())
     return [transposed(window) @ window / window.shape[1] for window in clean]

@@ -238,7 +238,7 @@ class _Collector:
                 self._keep(run, trial, suspect, shift_s)
             self._step(frame.sample - done)
             done = frame.sample
-        self.warnings += front.warnings()
+        self.warnings += [text for text in front.warnings() if text not in self.warnings]
         return centre
 
     def _add(self, front: FrontEnd, frame: Frame, trial: Trial | None, runs: list[_Run]) -> None:

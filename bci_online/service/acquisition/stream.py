@@ -91,6 +91,8 @@ class Stream:
             if frame and (model := self._starter.build()):
                 self._link.send(Packet(Kind.STARTER, None, encode_model(model)))
                 self.adopt(model.front)
+        elif frame and self._front.has_outgrown_starter and self._config.starter.enabled:
+            self._starter = StarterBuilder(self._inlet.layout, self._config, self._name)
         self._send_triggers(samples, stamps)
         if self._inlet.held >= _RAW_EVERY_S * self._rate_hz:
             self.flush()

@@ -27,13 +27,21 @@ _REASONS = {
     Fault.FLAT: "The signal went flat.",
     Fault.CLIPPED: "The signal is clipping.",
     Fault.ARTIFACT: "There is a transient artifact, such as a blink or a clenched jaw.",
-    Fault.ELECTRODES: "Over a third of the electrodes are bad. Check the cap and the reference.",
+    Fault.ELECTRODES: "Over a third of the electrodes are bad, or the cap is empty. Check the cap "
+    "and the reference.",
     Fault.SCALE: "The amplitude is unlike the calibration's in any unit. Check the cap and the "
     "gain, or calibrate again.",
     Fault.PLUGIN: "A plug-in has failed. The warnings say how.",
+    Fault.EMPTY: "The cap seems to be empty: the signal looks like noise, and not like this user's "
+    "EEG. If somebody wears it, check the reference, calibrate again, or turn off health.gate.",
+    Fault.LEVEL: "The signal's level has suddenly fallen, and is being measured.",
 }
+_EMPTY_IN_CALIBRATION = (
+    "Going by the old model, the cap is empty. If somebody is wearing it, go on: the new model "
+    "does not depend on the old."
+)
 #: These do not pass by themselves.
-_STALLING = (Fault.STALE, Fault.RATE, Fault.ELECTRODES, Fault.SCALE)
+_STALLING = (Fault.STALE, Fault.RATE, Fault.ELECTRODES, Fault.SCALE, Fault.EMPTY)
 #: Acquisition reports twice a second, even without a stream.
 _UNHEARD_S = 1.0
 #: The main loop asks for the headline several times in this long, unless it is held up. After
@@ -102,6 +110,8 @@ class StatusMonitor:
             usable, lost = self._lifecycle.usable_trials.review(self.signal_time(now))
         if self._fit_could_cope():
             lost = lost or _REASONS[Fault.ELECTRODES]
+        if self._fault is Fault.EMPTY and self._lifecycle.mode == "calibrating":
+            lost = lost or _EMPTY_IN_CALIBRATION
         problems = (
             self._recorder.problem,
             self._history.problem,
