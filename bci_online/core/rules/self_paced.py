@@ -15,7 +15,7 @@ from bci_online.core.rules.rule import LONGEST_BREAK_S, Rule, softmax
 from bci_online.core.scorer import Decision, Scorer, TrialEvidence
 from bci_online.core.temperature import variance_ratio
 from bci_online.core.windows import WindowModel
-from bci_online.frontend.frame import Frame
+from bci_online.frontend.frame import Frame, Verdict
 
 # A model's thresholds were set with the next three numbers, so they cannot be settings.
 _TIME_CONSTANT_S = 1.5
@@ -26,6 +26,12 @@ _CONTROL_SHARE = 0.6
 _BASELINE_S, _BASELINE_HZ = 90, 4
 #: It rises sooner if the same quantile of only the latest seconds lies above it by more than luck.
 _LATEST_S, _LUCK_SDS = 20, 0.8
+#: Re-centring keeps rest near where it was in calibration. So a baseline that sinks further than
+#: this has followed something else, after which plain rest would look like control.
+_MOST_SINKING = 0.2
+#: After a shift of the level, the baseline is this much higher, by less and less over this time.
+#: These are judgements, made with real idle minutes and the real days' hits in view.
+_CAUTION, _CAUTION_S = 0.4, 60.0
 
 
 class Accumulator:
@@ -66,19 +72,42 @@ class _Baseline:
     """A low quantile of the detector's recent scores, from which evidence for control is counted.
 
     Re-centring takes the average signal for the centre, so a long rest would otherwise drift up to
-    the threshold.
+    the threshold. The gate's verdicts say which scores cannot be trusted to show rest.
     """
 
     def __init__(self, opening: Iterable[float]) -> None:
         self._recent = deque(opening, maxlen=_BASELINE_S * _BASELINE_HZ)
         self._fresh, self._due_s = 0, 0.0
         self.value = _low_level(self._recent)
+        self._floor = self.value - _MOST_SINKING
+        #: How much longer the smoothed score holds the last burst, and the caution lasts.
+        self._burst_s = self._caution_s = 0.0
+        #: The scores since the level was last shifted, and the baseline that they alone give.
+        self._since_shift: list[float] = []
+        self._value_since_shift = -math.inf
 
-    def add(self, score: float, step_s: float) -> None:
+    def guarded(self, is_recentred: bool) -> float:
+        """The baseline for a frame that the gate has judged."""
+        value = max(self.value, self._floor) if is_recentred else self.value
+        if self._caution_s <= 0:
+            return value
+        return max(value, self._value_since_shift + _CAUTION * self._caution_s / _CAUTION_S)
+
+    def add(self, score: float, step_s: float, verdict: Verdict) -> None:
+        self._burst_s = SMOOTHING_S if verdict is Verdict.BURST else self._burst_s - step_s
+        self._caution_s -= step_s
+        if verdict is Verdict.SHIFTED:
+            self._caution_s, self._since_shift = _CAUTION_S, [score]
+            self._value_since_shift = _low_level(self._since_shift)
+        if self._burst_s > 0:
+            return
         self._due_s -= step_s
         if self._due_s > 0:
             return
         self._due_s += 1 / _BASELINE_HZ
+        if self._caution_s > 0:
+            self._since_shift.append(score)
+            self._value_since_shift = _low_level(self._since_shift)
         self._recent.append(score)
         self._fresh += 1
         if self._fresh % _BASELINE_HZ:
@@ -137,11 +166,13 @@ class SelfPacedRule(Rule):
         score = detector.score(frame.features)
         self._smoothed += (1 - math.exp(-step_s / SMOOTHING_S)) * (score - self._smoothed)
         baseline = self._baseline.value
+        if frame.verdict is not Verdict.NONE:
+            baseline = self._baseline.guarded(self.config.recentring.enabled)
         log_odds = detector.slope * (self._smoothed - baseline - detector.middle)
         control = 0.5 + 0.5 * math.tanh(log_odds / 2)
         if paused:
             return Decision(True, p, chance, control=control)
-        self._baseline.add(self._smoothed, step_s)
+        self._baseline.add(self._smoothed, step_s, frame.verdict)
         unit = detector.class_sd / model.temperature.value
         logs = [math.log(max(value, LEAST_P)) / unit for value in p]
         accumulator.add(score - baseline, logs, step_s)
