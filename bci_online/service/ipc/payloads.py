@@ -15,15 +15,15 @@ from bci_online.core.learning.recalibration import Refit
 from bci_online.core.lifecycle import Calibration
 from bci_online.core.paradigm import paradigm_of
 from bci_online.dsp.recentring import Centre
-from bci_online.frontend.frame import Fault, Features, Frame
+from bci_online.frontend.frame import Fault, Features, Frame, Verdict
 from bci_online.frontend.recording import Layout
 from bci_online.io.archive import pack, unpack
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.messages import ChannelState
 from bci_online.service.ipc.packets import Kind, Packet
 
-_FAULTS = tuple(Fault)
-_FRAME = struct.Struct("<qdddB3xI")
+_FAULTS, _VERDICTS = tuple(Fault), tuple(Verdict)
+_FRAME = struct.Struct("<qdddBB2xI")
 _Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
@@ -53,15 +53,16 @@ class SourceState:
 def pack_frame(frame: Frame) -> Packet:
     shapes, body = _packed(frame.features)
     outline = _encode_outline(shapes, frame.missing)
-    fixed = _FRAME.pack(frame.sample, frame.t, frame.start, frame.end, frame.fault, len(body))
+    times = frame.sample, frame.t, frame.start, frame.end
+    fixed = _FRAME.pack(*times, frame.fault, frame.verdict, len(body))
     return Packet(Kind.FRAME, None, fixed + body + outline)
 
 
 def unpack_frame(packet: Packet) -> Frame:
-    sample, t, start, end, fault, size = _FRAME.unpack_from(packet.body)
+    sample, t, start, end, fault, verdict, size = _FRAME.unpack_from(packet.body)
     shapes, missing = _decode_outline(packet.body[_FRAME.size + size :])
     features = Features(_unpacked(shapes, packet.body, _FRAME.size))
-    return Frame(sample, t, start, end, _FAULTS[fault], features, missing)
+    return Frame(sample, t, start, end, _FAULTS[fault], features, missing, _VERDICTS[verdict])
 
 
 def pack_connected(layout: Layout, dtype: str, first_t: float) -> Packet:
