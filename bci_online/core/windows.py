@@ -26,7 +26,7 @@ _LATEST_MARKER_S = 2.5
 #: A best guess needs this share of the trial's frames to be valid.
 _LEAST_VALID = 0.1
 #: After any other fault, the frames that came before it can still be trusted.
-_DISQUALIFYING = (Fault.STALE, Fault.RATE, Fault.PLUGIN)
+_DISQUALIFYING = (Fault.STALE, Fault.RATE, Fault.PLUGIN, Fault.EMPTY)
 _NO_SIGNAL = "No signal came in time for the trial's end."
 
 
