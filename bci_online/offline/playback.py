@@ -159,7 +159,9 @@ class _Evaluator(Player):
         decoder, recording, last = self.decoder, self._heard[-1], self.last_cued
         self.run_due_jobs()
         self._fed, wanted = sample, round(LISTEN_S * recording.layout.rate_hz)
-        if decoder.model is None and self.starter and sample >= self._offered + wanted:
+        if decoder.model and not front.has_outgrown_starter:
+            self._offered = sample
+        elif self.starter and sample >= self._offered + wanted:
             new, self._offered = slice(self._offered, sample), sample
             self.starter.add(recording.samples[new], recording.stamps[new])
             starter = self.starter.build()

@@ -79,7 +79,7 @@ class Starter:
     def fit(self, heard: Recording) -> ImageryModel:
         """The starter, with the levels and the mean covariance of some seconds of signal."""
         config, setup = self._config, self._setup
-        signal, _ = signal_statistics([heard], [False], setup, config, lambda samples: None)
+        signal, _ = signal_statistics([heard], [False], setup, config, lambda n: None, strict=True)
         signal = replace(signal, centre=signal.centre._replace(weight_s=LISTEN_S))
         spec = FrontSpec(setup, signal, is_starter=True)
         _require_known(config.classes, sites_of(spec))
