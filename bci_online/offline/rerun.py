@@ -78,6 +78,10 @@ def _read_streams(paths: Sequence[Path]) -> list[_Stream]:
 
 def _lifecycle(start: Entry) -> Lifecycle:
     config, active = Config.model_validate(start.config), start.active or ()
+    if "gate" not in config.health.model_fields_set:  # It was recorded before there was a gate.
+        config = config.model_copy(
+            update={"health": config.health.model_copy(update={"gate": False})}
+        )
     lifecycle = Lifecycle(config, start.embedded_model(), paused="pause" in active)
     if "recalibrate" in active:
         lifecycle.recalibrate(RecalibrationSettings())
