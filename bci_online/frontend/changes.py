@@ -6,7 +6,7 @@ Both watchers take a block of signal four times a second. Levels are logarithms 
 import math
 from collections import deque
 from collections.abc import Iterable
-from operator import sub
+from operator import add, sub
 from statistics import median
 from typing import NamedTuple, Self
 
@@ -21,11 +21,16 @@ _NOTICE_BLOCKS, _FALL_BLOCKS, _RISE_BLOCKS = 3, 8, 24
 #: The level counts as shifted if it is this far off in all the bands, or this much too high in the
 #: model's own, as when the eyes close. It must be so for five seconds, which outlasts an attempt.
 _SHIFT_BLOCKS, _SHIFT, _OWN_SHIFT = 20, 0.5, 0.8
+#: Once the own bands have drawn the centre up by this much, a fall of as much in them is a shift.
+#: That is forgotten with this time constant.
+_SWOLLEN, _SWELLING_S = 0.35, 600.0
 #: The correction is refined until it rests on this many blocks.
 _REFINING_BLOCKS = 64
 #: Muscle counts when it raises the level by this much over that of the calmest quarter of the
 #: last minute, and by this many times what luck would.
 _LEAST_MUSCLE, _MUSCLE_SDS = 0.3, 4.5
+#: A strong burst is this many times that. Weaker ones are part of any day, and of its centre.
+_STRONG = 5.0
 _CALM_SHARE, _CALM_BLOCKS = 0.25, 240
 
 
@@ -54,6 +59,44 @@ class Levels(NamedTuple):
         return min(self.own, self.fast)
 
 
+class _Shifts:
+    """Notices when the level leaves the centre's by less than a step, or in one band alone.
+
+    A rise counts for as long as it lasts, since what the user does is hidden under it. A fall
+    counts only as it begins, since rest can be learned anew at the lower level.
+    """
+
+    def __init__(self) -> None:
+        self._blocks_left, self._is_low = 0, False
+        #: How far a rise of the model's own bands alone has drawn their usual level up.
+        self._swelling = 0.0
+
+    @property
+    def is_recent(self) -> bool:
+        return self._blocks_left > 0
+
+    def announce(self) -> None:
+        self._blocks_left = _FALL_BLOCKS
+
+    def add(self, offsets: Levels) -> None:
+        """Take the last seconds' levels over the usual ones."""
+        self._blocks_left -= 1
+        # When the eyes open again, the centre still holds the alpha rhythm of closed eyes.
+        have_eyes_opened = self._swelling > _SWOLLEN and offsets.own < -_SWOLLEN
+        if offsets.shared_change() > _SHIFT or offsets.own > _OWN_SHIFT:
+            self._blocks_left, self._is_low = max(self._blocks_left, 1), False
+        elif self._is_low:
+            self._is_low = offsets.own < -_SWOLLEN / 2
+        elif offsets.shared_change() < -_SHIFT or have_eyes_opened:
+            self._is_low = True
+            self.announce()
+
+    def follow(self, change: Levels) -> None:
+        """The usual levels have moved by this much."""
+        fading = 1 - BLOCK_S / _SWELLING_S
+        self._swelling = max(fading * self._swelling + change.own - change.fast, 0.0)
+
+
 class LevelWatch:
     """Finds a step in the level of the whole signal, so that the centre can take it at once.
 
@@ -71,8 +114,12 @@ class LevelWatch:
         self._waited = 0
         #: The level of the latest blocks over the usual one, if all the bands agree on it.
         self.change = 0.0
-        #: Whether the last seconds were at another level than the centre, if by less than a step.
-        self.is_shifted = False
+        self._shifts = _Shifts()
+
+    @property
+    def is_shifted(self) -> bool:
+        """Whether the level has just changed in a way that makes the earlier rest no guide."""
+        return self._shifts.is_recent
 
     @property
     def has_stepped(self) -> bool:
@@ -93,7 +140,9 @@ class LevelWatch:
         """
         self._recent = [*self._recent[1 - _RISE_BLOCKS :], levels]
         self._notice_step()
-        self._notice_shift()
+        is_known = len(self._recent) >= _SHIFT_BLOCKS
+        offsets = self._over_usual(self._recent[-_SHIFT_BLOCKS:])
+        self._shifts.add(offsets if is_known else Levels(0.0, 0.0, 0.0))
         if not may_correct:
             return 0.0
         if self.has_stepped:
@@ -120,14 +169,10 @@ class LevelWatch:
         else:
             self._waited = _NOTICE_BLOCKS if abs(self.change) > least else 0
 
-    def _notice_shift(self) -> None:
-        if len(self._recent) >= _SHIFT_BLOCKS:
-            offsets = self._over_usual(self._recent[-_SHIFT_BLOCKS:])
-            self.is_shifted = abs(offsets.shared_change()) > _SHIFT or offsets.own > _OWN_SHIFT
-
     def _begin_step(self, blocks: int) -> float:
         self._since_step, self._recent = self._recent[-blocks:], []
-        self._waited, self.change, self.is_shifted = 0, 0.0, True
+        self._waited, self.change = 0, 0.0
+        self._shifts.announce()
         return self._take_step()
 
     def _refine_step(self, levels: Levels) -> float:
@@ -148,9 +193,9 @@ class LevelWatch:
         share = BLOCK_S / self._weight_s
         errors = [min(max(error, -_STEP), _STEP) for error in map(sub, levels, self._usual)]
         self._variance += 2 * share * (median(errors) ** 2 - self._variance)
-        self._usual = Levels(
-            *(usual + share * error for usual, error in zip(self._usual, errors, strict=True))
-        )
+        change = Levels(*(share * error for error in errors))
+        self._usual = Levels(*map(add, self._usual, change))
+        self._shifts.follow(change)
 
 
 class MuscleWatch:
@@ -162,7 +207,8 @@ class MuscleWatch:
     def __init__(self, window_blocks: int) -> None:
         self._window: deque[float] = deque(maxlen=window_blocks)
         self._past: deque[float] = deque(maxlen=_CALM_BLOCKS)
-        self.is_active = False
+        #: Whether there is a burst in the window, and whether it is a strong one.
+        self.is_active = self.is_strong = False
 
     def add(self, level: float, luck: float) -> None:
         """Take a block's level of muscle. By `luck` alone, that has this standard deviation."""
@@ -171,7 +217,8 @@ class MuscleWatch:
         mean = sum(self._window) / blocks
         self._past.append(mean)
         calm = sorted(self._past)[int(_CALM_SHARE * len(self._past))]
-        self.is_active = mean - calm > max(_LEAST_MUSCLE, _MUSCLE_SDS * luck / math.sqrt(blocks))
+        least = max(_LEAST_MUSCLE, _MUSCLE_SDS * luck / math.sqrt(blocks))
+        self.is_active, self.is_strong = mean - calm > least, mean - calm > _STRONG * least
 
     def shift(self, step: float) -> None:
         """The gain has changed, so that every level is higher by `step` from now on."""

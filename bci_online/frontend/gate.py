@@ -112,8 +112,8 @@ class Gate:
 
     @property
     def allows_recentring(self) -> bool:
-        """False if the cap may be coming off, or a step of the level is about to be corrected."""
-        return not (self._presence.is_wavering or self._level.has_stepped)
+        """False if the cap may be coming off, a step awaits its correction, or muscle is strong."""
+        return not (self._presence.is_wavering or self._level.has_stepped or self._muscle.is_strong)
 
     @property
     def verdict(self) -> Verdict:

@@ -82,32 +82,25 @@ class _Baseline:
         self._floor = self.value - _MOST_SINKING
         #: How much longer the smoothed score holds the last burst, and the caution lasts.
         self._burst_s = self._caution_s = 0.0
-        #: The scores since the level was last shifted, and the baseline that they alone give.
-        self._since_shift: list[float] = []
-        self._value_since_shift = -math.inf
 
     def guarded(self, is_recentred: bool) -> float:
         """The baseline for a frame that the gate has judged."""
         value = max(self.value, self._floor) if is_recentred else self.value
-        if self._caution_s <= 0:
-            return value
-        return max(value, self._value_since_shift + _CAUTION * self._caution_s / _CAUTION_S)
+        return value + _CAUTION * max(self._caution_s, 0.0) / _CAUTION_S
 
     def add(self, score: float, step_s: float, verdict: Verdict) -> None:
         self._burst_s = SMOOTHING_S if verdict is Verdict.BURST else self._burst_s - step_s
         self._caution_s -= step_s
-        if verdict is Verdict.SHIFTED:
-            self._caution_s, self._since_shift = _CAUTION_S, [score]
-            self._value_since_shift = _low_level(self._since_shift)
+        if verdict is Verdict.SHIFTED:  # Rest is to be learned anew.
+            self._recent.clear()
+            self._recent.append(score)
+            self._caution_s, self._fresh, self.value = _CAUTION_S, 0, _low_level(self._recent)
         if self._burst_s > 0:
             return
         self._due_s -= step_s
         if self._due_s > 0:
             return
         self._due_s += 1 / _BASELINE_HZ
-        if self._caution_s > 0:
-            self._since_shift.append(score)
-            self._value_since_shift = _low_level(self._since_shift)
         self._recent.append(score)
         self._fresh += 1
         if self._fresh % _BASELINE_HZ:
