@@ -9,7 +9,7 @@ FaultKind = Literal["flat", "noisy", "clipped", "hum", "nan", "offset"]
 
 # The level of a flat line, the rms of noise, the rail, the peak of hum, the size of an offset.
 DEFAULT_UV = {"flat": 0.0, "noisy": 150.0, "clipped": 200.0, "hum": 200.0, "offset": 4200.0}
-_MAINS_HZ = 50.0
+MAINS_HZ = 50.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Fault:
             case "clipped":  # driven so hard that all beyond 5 µV is at a rail
                 return self.size_uv * np.clip(clean / 5, -1, 1)
             case "hum":
-                return clean + self.size_uv * np.sin(2 * np.pi * _MAINS_HZ * t_s)
+                return clean + self.size_uv * np.sin(2 * np.pi * MAINS_HZ * t_s)
             case "nan":
                 return np.full_like(clean, np.nan)
             case "offset":

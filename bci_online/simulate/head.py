@@ -54,9 +54,9 @@ class Head:
         """(sites, channels): 1 above a source, falling off as a Gaussian of the angle."""
         return self._spread(np.array([position(site) for site in sites]), width_deg)
 
-    def background(self) -> np.ndarray:
+    def background(self, width_deg: float = 35) -> np.ndarray:
         """(sources, channels) for broad sources all over the head, with unit power per channel."""
-        patterns = self._spread(_spiral(24), width_deg=35)
+        patterns = self._spread(_spiral(24), width_deg)
         return patterns / np.linalg.norm(patterns, axis=0)
 
     def _spread(self, sources: np.ndarray, width_deg: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Transient waves on top of the ongoing signal: evoked responses, blinks and jaw clenches."""
+"""Transient waves on top of the ongoing signal: evoked responses, blinks and muscle."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,10 @@ from bci_online.simulate.head import Head
 
 _BLINK_S, _BLINK_UV = 0.3, 200.0
 _CLENCH_UV = 120.0
+_JAW = ("FT7", "FT8", "TP7", "TP8")
+#: These are too weak to pass the artifact limits. Each comes in bursts at its own rate.
+_CHEW_UV, _CHEW_HZ = 14.0, 1.4
+_TALK_UV, _SYLLABLE_HZ, _TONGUE_UV = 8.0, 4.0, 8.0
 _RESPONSE_S = 0.7
 
 
@@ -37,7 +41,34 @@ def blink(head: Head, rate_hz: float) -> Transient:
 def clench(head: Head, samples: int, rng: np.random.Generator) -> Transient:
     """Broadband muscle noise from both temples."""
     waves = _CLENCH_UV * rng.standard_normal((samples, 4))
-    return Transient(waves, head.patterns(["FT7", "FT8", "TP7", "TP8"], width_deg=50))
+    return Transient(waves, head.patterns(_JAW, width_deg=50))
+
+
+def chewing(head: Head, samples: int, rate_hz: float, rng: np.random.Generator) -> Transient:
+    """Rhythmic muscle noise, which is strongest at the temples."""
+    return _muscle(head, _CHEW_UV * _bursts(samples, _CHEW_HZ / rate_hz), rng)
+
+
+def talking(head: Head, samples: int, rate_hz: float, rng: np.random.Generator) -> Transient:
+    """Weaker and quicker muscle noise, and the tongue's slow wave on the forehead."""
+    syllables = _bursts(samples, _SYLLABLE_HZ / rate_hz)
+    muscle = _muscle(head, _TALK_UV * syllables, rng)
+    return Transient(
+        np.column_stack([muscle.waves, _TONGUE_UV * syllables]),
+        np.vstack([muscle.patterns, head.patterns(["FPZ"], width_deg=60)]),
+    )
+
+
+def _bursts(samples: int, cycles_per_sample: float) -> np.ndarray:
+    return np.abs(np.sin(np.pi * cycles_per_sample * np.arange(samples)))
+
+
+def _muscle(head: Head, envelope_uv: np.ndarray, rng: np.random.Generator) -> Transient:
+    """The jaw's muscles, and a weaker one under every electrode."""
+    jaw = head.patterns(_JAW, width_deg=50)
+    patterns = np.vstack([jaw, 0.4 * np.eye(jaw.shape[1])])
+    waves = rng.standard_normal((len(envelope_uv), len(patterns)))
+    return Transient(envelope_uv[:, np.newaxis] * waves, patterns)
 
 
 def response(head: Head, rate_hz: float, peaks: Sequence[Peak]) -> Transient:

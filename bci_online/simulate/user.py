@@ -20,11 +20,13 @@ from bci_online.simulate import transients
 from bci_online.simulate.faults import DEFAULT_UV, Fault, FaultKind
 from bci_online.simulate.head import DRIFT, RHYTHMS_UV, TASKS, Head, per_source
 from bci_online.simulate.noise import Noise, band_filter, pink_filter
+from bci_online.simulate.wearing import EmptyCap, Person
 
 _MU_HZ, _BETA_HZ = (9.0, 13.0), (17.0, 26.0)
 _FADE = 0.45  # the fall in a rhythm's log amplitude at a skill of 1
 _FADE_S = 0.2  # its time constant
-_SHARED_UV, _OWN_UV = 1.3, 0.5  # 1/f noise at 10 Hz in µV/√Hz: the brain's, and each electrode's
+#: Closing the eyes multiplies the alpha rhythm of these sources by one more than this.
+_EYES_CLOSED = {"OZ": 3.0, "P3": 2.0, "P4": 2.0, "C3": 0.3, "C4": 0.3, "CZ": 0.3}
 
 
 class SimulatedUser:
@@ -55,18 +57,19 @@ class SimulatedUser:
         # Each kind of chance has its own generator, so that none depends on the chunks of another.
         mu, beta, shared, own, self._blink_rng, self._rng = np.random.default_rng(seed).spawn(6)
         self._head = Head(names)
-        self._rhythm_patterns = self._head.patterns(list(RHYTHMS_UV), width_deg=22)
+        self._person = Person.numbered(self._head, 0)
         self._mu_uv, self._beta_uv = np.array(list(RHYTHMS_UV.values())).T
         self._mu = Noise(band_filter(*_MU_HZ, rate_hz), len(RHYTHMS_UV), rate_hz, mu)
         self._beta = Noise(band_filter(*_BETA_HZ, rate_hz), len(RHYTHMS_UV), rate_hz, beta)
-        self._shared_patterns = _SHARED_UV * self._head.background()
-        self._shared = Noise(pink_filter(rate_hz), len(self._shared_patterns), rate_hz, shared)
+        self._shared = Noise(pink_filter(rate_hz), len(self._person.background), rate_hz, shared)
         self._own = Noise(pink_filter(rate_hz), len(names), rate_hz, own)
 
         self._fade_since_s = 0.0
         self._fade_from = self._fade_to = per_source({})
         self._drift_times_s, self._drift_amounts = (0.0, 0.0), (0.0, 0.0)
         self._drift_gains = per_source(DRIFT)
+        self._alpha_gains, self._gain = 1 + per_source({}), 1.0
+        self._empty_cap: EmptyCap | None = None
         self._faults: dict[int, Fault] = {}
         self._transients = transients.Transients()
         self._blink = transients.blink(self._head, rate_hz)
@@ -83,14 +86,17 @@ class SimulatedUser:
         t_s = np.arange(self._sample, self._sample + n) / self.rate_hz
         drift = np.interp(t_s, self._drift_times_s, self._drift_amounts)
         gains = np.exp(drift[:, None] * self._drift_gains - self._fade(t_s[:, None]))
-        rhythms = gains * (self._mu_uv * self._mu.take(n) + self._beta_uv * self._beta.take(n))
-        samples = rhythms @ self._rhythm_patterns
-        samples += self._shared.take(n) @ self._shared_patterns
-        samples += _OWN_UV * self._own.take(n)
+        mu = self._alpha_gains * self._mu_uv * self._mu.take(n)
+        samples = gains * (mu + self._beta_uv * self._beta.take(n)) @ self._person.rhythms
+        samples += self._shared.take(n) @ self._person.background
+        samples += self._person.own_uv * self._own.take(n)
         while self._next_blink < self._sample + n:
             self._transients.start(self._blink, int(self._next_blink))
             self._next_blink += self._draw_blink_gap()
         self._transients.add_to(samples, self._sample)
+        if self._empty_cap:
+            samples = self._empty_cap.samples(t_s)
+        samples *= self._gain
         for column, fault in self._faults.items():
             samples[:, column] = fault.apply(samples[:, column], t_s)
         self._sample += n
@@ -125,6 +131,39 @@ class SimulatedUser:
     def clench(self, duration_s: float = 1.0) -> None:
         burst = transients.clench(self._head, round(duration_s * self.rate_hz), self._rng)
         self._transients.start(burst, self._sample)
+
+    def chew(self, duration_s: float = 3.0) -> None:
+        samples = round(duration_s * self.rate_hz)
+        burst = transients.chewing(self._head, samples, self.rate_hz, self._rng)
+        self._transients.start(burst, self._sample)
+
+    def talk(self, duration_s: float = 3.0) -> None:
+        samples = round(duration_s * self.rate_hz)
+        burst = transients.talking(self._head, samples, self.rate_hz, self._rng)
+        self._transients.start(burst, self._sample)
+
+    def close_eyes(self) -> None:
+        """The alpha rhythm grows, most of all at the back of the head, until `open_eyes`."""
+        self._alpha_gains = 1 + per_source(_EYES_CLOSED)
+
+    def open_eyes(self) -> None:
+        self._alpha_gains = 1 + per_source({})
+
+    def set_gain(self, factor: float) -> None:
+        """Multiply every channel by `factor`, as another setting of the amplifier would."""
+        if not 0 < factor < math.inf:
+            raise BciError(f"The gain must be above 0, not {factor:g}.")
+        self._gain = factor
+
+    def take_cap_off(self, noise_uv: float = 1.0, hum_uv: float = 20.0) -> None:
+        """Leave only the amplifier's noise and the mains, until `put_cap_on`."""
+        rng = self._rng.spawn(1)[0]
+        sizes = rng.uniform(0.5, 1.5, len(self.layout.labels))
+        self._empty_cap = EmptyCap(noise_uv, hum_uv * sizes, rng)
+
+    def put_cap_on(self, person: int = 0) -> None:
+        """Person 0 is the user. Any other number is somebody else, who obeys in the same way."""
+        self._empty_cap, self._person = None, Person.numbered(self._head, person)
 
     def set_fault(self, channel: str | int, kind: FaultKind, size_uv: float | None = None) -> None:
         """Spoil a channel, given by name or column, until its fault is cleared or replaced."""

@@ -21,6 +21,12 @@ ACTIONS = [
     lambda user: user.clench(1.5),
     lambda user: user.set_fault(0, "hum"),
     lambda user: user.imagine(None),
+    lambda user: user.chew(1.5),
+    lambda user: user.talk(1.5),
+    lambda user: user.close_eyes(),
+    lambda user: user.set_gain(0.5),
+    lambda user: user.take_cap_off(),
+    lambda user: user.put_cap_on(person=1),
 ]
 
 
