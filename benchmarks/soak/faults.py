@@ -15,17 +15,20 @@ class Fault(NamedTuple):
     A window that ends between `quiet_from_s` after the making and `quiet_for_s` after the mending
     is bad signal, but for those that end over `rebuilt_s` after the making of an electrode's fault.
     `named` takes a status and the lab. Where a fault at first looks like another, `named` accepts
-    that one too, and some status must go on to meet `explained`.
+    that one too, and some status must go on to meet `explained`. With no `named`, the status
+    owes no word. After the mending, the user rests for `settles_s`. A `slow` fault comes only once.
     """
 
     family: str
     make: Callable
-    named: Callable
+    named: Callable | None
     lasts_s: tuple[float, float]
     quiet_from_s: float = 0.0
     quiet_for_s: float = 0.9
     rebuilt_s: float | None = None
     explained: Callable | None = None
+    settles_s: float = 0.0
+    slow: bool = False
 
 
 def says(*words):
@@ -52,8 +55,17 @@ def amplifier(fail, mend=None):
     return make
 
 
-def user(action):
-    return lambda lab: lab.amplifier.act(action)
+def user(action, mend=None):
+    def make(lab):
+        lab.amplifier.act(action)
+        return mend and (lambda: lab.amplifier.act(mend))
+
+    return make
+
+
+def _wearer(action, mend, named, lasts_s, **more):
+    """The signal stays a person's EEG, so its frames may be valid."""
+    return Fault("wearer", user(action, mend), named, lasts_s, quiet_for_s=-math.inf, **more)
 
 
 def electrodes(kind, everywhere=False):
@@ -122,6 +134,23 @@ FAULTS = {
     "all zeros": Fault("signal", electrodes("flat", True), says("flat"), (0.3, 2.0), 0.15),
     "blink": Fault("signal", user(lambda u: u.blink()), says("artifact"), _MOMENT_S, 0.25, 0.7),
     "clench": Fault("signal", user(lambda u: u.clench()), says("artifact"), (1.0, 1.0), 0.25, 0.7),
+    "empty cap": Fault(
+        "signal", user(lambda u: u.take_cap_off(), lambda u: u.put_cap_on()),
+        says("cap seems to be empty"), (2.0, 4.0), quiet_from_s=1.0,
+    ),
+    "gain changes": _wearer(
+        lambda u: u.set_gain(0.4), lambda u: u.set_gain(1.0), says("level has suddenly fallen"),
+        (3.0, 5.0), settles_s=12.0,
+    ),
+    "chewing": _wearer(lambda u: u.chew(), None, None, (3.0, 3.0)),
+    "talking": _wearer(lambda u: u.talk(), None, None, (3.0, 3.0)),
+    "eyes closed": _wearer(
+        lambda u: u.close_eyes(), lambda u: u.open_eyes(), None, (3.0, 6.0), settles_s=6.0
+    ),
+    "another person": _wearer(
+        lambda u: u.put_cap_on(person=2), lambda u: u.put_cap_on(), warns("another person"),
+        (65.0, 65.0), settles_s=90.0, slow=True,
+    ),
     "daemon frozen": Fault("source", freeze_daemon, says("was held up"), _OUTAGE_S, 0.0, -0.5),
     **{
         f"{role} {word}": Fault("process", process(role, method), restarted, (0.0, 0.0), 0.0, 1.0)

@@ -29,7 +29,7 @@ class Lab:
         fault, statuses, probs = FAULTS[name], *map(self.daemon.heard.get, ("status", "prob"))
         self.user.prepare()
         self.electrode, self.restarts = self.rng.choice(ELECTRODES), statuses[-1]["restarts"]
-        is_news = until(lambda: not fault.named(statuses[-1], self), 10)
+        is_news = not fault.named or until(lambda: not fault.named(statuses[-1], self), 10)
         assert is_news, f"The status names {name!r} before it happens: {statuses[-1]}"
         made, first, lasts_s = now(), self._signal_time(), self.rng.uniform(*fault.lasts_s)
         mend = fault.make(self)
@@ -42,7 +42,9 @@ class Lab:
         self.quiet.append((name, struck + fault.quiet_from_s, end))
         # A daemon that was frozen could say nothing until it was thawed.
         since = mended if name == "daemon frozen" else made
-        named = statuses.first(since, lambda status: fault.named(status, self))
+        named = math.nan
+        if fault.named:
+            named = statuses.first(since, lambda status: fault.named(status, self))
         if fault.explained and math.isinf(
             statuses.first(since, lambda s: fault.explained(s, self))
         ):
@@ -55,6 +57,8 @@ class Lab:
         if math.isinf(named) or back - mended > (10 if fault.family == "process" else 3):
             self._tell(name, made)
         self.daemon.wait_decoding()
+        if fault.settles_s:
+            self.user.rest(fault.settles_s)
         self.user.carry_on(name, made)
 
     def _tell(self, name, made):

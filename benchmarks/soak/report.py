@@ -86,7 +86,7 @@ def _promptness(times):
     for name, column, families, most_s in (
         ("Slowest naming of a source fault, s", 0, ["source"], 1),
         ("Slowest naming of a signal fault, s", 0, ["signal"], 2),
-        ("Slowest recovery, source or signal, s", 1, ["source", "signal"], 3),
+        ("Slowest recovery, source or signal, s", 1, ["source", "signal", "wearer"], 3),
         ("Slowest recovery, process, s", 1, ["process"], 10),
     ):
         kinds = [kind for kind in times if FAULTS[kind].family in families]

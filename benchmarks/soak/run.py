@@ -79,6 +79,8 @@ def _deal(lab, turn, options, title):
         share = (now() - start) / (60 * options.minutes) if options.minutes else done / quota
         if share >= 1:
             return
+        if FAULTS[name].slow and name in lab.times and not all(FAULTS[k].slow for k in kinds):
+            continue
         if FAULTS[name].family != "process":
             lab.suffer(name)
             if share >= RESTARTING_SHARE:

@@ -24,6 +24,12 @@ class User:
         self._labels = itertools.cycle(LEFT_RIGHT)
         self.counts = Counter()
 
+    def rest(self, duration_s):
+        """Relax while the daemon gets used to the signal again, and then make another attempt."""
+        self._imagine(None)
+        time.sleep(duration_s)
+        self._imagine(next(self._labels))
+
     def _imagine(self, label, marker=None):
         event = Event(0.0, marker, methodcaller("imagine", label))
         self._amplifier.play(Script([event], 0.0), wait=False)
