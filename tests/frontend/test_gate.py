@@ -12,9 +12,11 @@ from bci_online.core.training.calibration import fit_model
 from bci_online.frontend.frame import Fault, Verdict
 from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Layout, Marker, Recording
+from bci_online.io.journal import Entry, decoding_settings
 from bci_online.io.model_file import decode_model, encode_model, load_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
+from bci_online.offline.rerun import _lifecycle
 from bci_online.paradigms.evoked.simulation import evoked_recording, evoked_script
 from bci_online.paradigms.imagery.simulation import imagery_recording, imagery_script
 from bci_online.service.ipc.payloads import pack_frame, unpack_frame
@@ -220,6 +222,14 @@ def test_the_gate_is_switched_between_frames_and_still_warns():
             assert (frame.verdict is Verdict.NONE) != front.is_gated
             assert any("gate is off" in text for text in front.warnings()) != front.is_gated
         front.is_gated = not 6 < frame.t < 9
+
+
+def test_a_recording_from_before_the_gate_is_replayed_without_it():
+    settings = decoding_settings(SELF)
+    assert _lifecycle(Entry(event="start", sample=0, config=settings)).decoder.config.health.gate
+    del settings["health"]["gate"]
+    old = _lifecycle(Entry(event="start", sample=0, config=settings))
+    assert not old.decoder.config.health.gate
 
 
 def test_a_new_amplifier_can_be_calibrated_on_though_the_old_model_refuses_it():
