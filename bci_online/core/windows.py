@@ -16,7 +16,7 @@ from bci_online.core.rules.rule import softmax
 from bci_online.core.scorer import PAUSED, Decision, Example, Overdue, Rows, Scorer, TrialEvidence
 from bci_online.core.temperature import LEAST_PROBABILITY, TINY, variance_ratio
 from bci_online.core.timeline import MOST_KEPT, SLACK_S, Timeline, Trial
-from bci_online.core.window_model import WindowModel as WindowModel
+from bci_online.core.window_model import WindowModel
 from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault, Features, Frame
 

@@ -14,7 +14,7 @@ from bci_online.core.rules.cued import CuedRule
 from bci_online.core.rules.rule import LONGEST_BREAK_S, Rule, softmax
 from bci_online.core.scorer import Decision, Scorer, TrialEvidence
 from bci_online.core.temperature import variance_ratio
-from bci_online.core.windows import WindowModel
+from bci_online.core.window_model import WindowModel
 from bci_online.frontend.frame import Frame, Verdict
 
 # A model's thresholds were set with the next three numbers, so they cannot be settings.

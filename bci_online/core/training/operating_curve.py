@@ -56,6 +56,17 @@ def operating_curve(held_out: HeldOut, rest: int | None) -> tuple[np.ndarray, li
     ]
 
 
+def forecast_at(
+    held_out: HeldOut, thresholds: np.ndarray, rest: int | None
+) -> list[SelfPacedPoint]:
+    """The shares of right and wrong commands in these trials, at the given thresholds."""
+    shares = np.round([_play(held_out, threshold, rest)[:2] for threshold in thresholds], 3)
+    return [
+        SelfPacedPoint(false_per_minute=rate, right=right, wrong=wrong)
+        for rate, (right, wrong) in zip(FALSE_RATES, shares, strict=True)
+    ]
+
+
 def smoothed(values: np.ndarray, step_s: np.ndarray) -> np.ndarray:
     """The detector's scores as the self pace smooths them. `step_s` is the time before each."""
     out, level = np.empty(len(values)), float(np.mean(values))

@@ -13,9 +13,14 @@ from bci_online.core.scores import place_commands
 from bci_online.core.temperature import centred_log
 from bci_online.core.training import forecast
 from bci_online.core.training.calibration import FOLDS
-from bci_online.core.training.operating_curve import low_level, operating_curve, smoothed
+from bci_online.core.training.operating_curve import (
+    forecast_at,
+    low_level,
+    operating_curve,
+    smoothed,
+)
 from bci_online.core.training.training_set import TrainingSet, rows_of
-from bci_online.core.windows import WindowModel
+from bci_online.core.window_model import WindowModel
 from bci_online.messages import SelfPacedPoint
 
 M = TypeVar("M", bound=WindowModel)
@@ -113,7 +118,10 @@ def fit_detector(
 def update_detector(
     old: WindowModel, new: WindowModel, data: TrainingSet, config: Config
 ) -> tuple[Detector | None, list[SelfPacedPoint]]:
-    """The detector for `new` and its forecast, from that of `old`, which has not seen `data`."""
+    """The detector for `new` and its forecast, from that of `old`, which has not seen `data`.
+
+    The thresholds rest on earlier days too. The forecast is of `data` alone, as the accuracy is.
+    """
     detector, series = old.detector, _series(data, config)
     assert detector is not None
     segments = [*data.segments, *data.between]
@@ -122,20 +130,22 @@ def update_detector(
     old_logs = centred_log(old.probabilities(old_rows), LEAST_P) * old.temperature.value
     new_logs = centred_log(new.probabilities(new_rows), LEAST_P) * new.temperature.value
     class_sd = detector.class_sd * _lead(new_logs[rest]) / _lead(old_logs[rest])
-    if not series.is_enough:
-        return replace(detector, class_sd=class_sd), old.calibration.forecast.self_paced
     X, known = new_rows[detector.stage], series.rest | series.task
     control = detector.lda.scores(X)[:, 0]
+    today, level = _held_out(series, control / detector.control_sd, old_logs / detector.class_sd)
+    if not series.is_enough:
+        points = forecast_at(today, detector.thresholds, config.rest_option)
+        return replace(detector, class_sd=class_sd), points
     belief = detector.lda.faded().given(X[known], series.task[known] * 1, _rows_per_sample(data))
     lda = PriorLDA.believing(belief, _rows_per_sample(data))
     control_sd = detector.control_sd * _sd(lda.scores(X[rest])) / _sd(control[rest])
-    today, level = _held_out(series, control / detector.control_sd, old_logs / detector.class_sd)
     first = detector.held_out.trial.max(initial=0) + 1
     today = replace(today, trial=np.where(today.trial < 0, today.trial, today.trial + first))
     both = HeldOut(
         *map(np.concatenate, zip(detector.held_out.columns(), today.columns(), strict=True))
     )
-    return _with_thresholds(detector.stage, lda, control_sd, class_sd, both, level, config)
+    detector, _ = _with_thresholds(detector.stage, lda, control_sd, class_sd, both, level, config)
+    return detector, forecast_at(today, detector.thresholds, config.rest_option)
 
 
 def _with_thresholds(

@@ -31,10 +31,8 @@ from bci_online.paradigms.imagery.model import ImageryModel
 from bci_online.paradigms.imagery.physiology import belief_about_control
 from bci_online.paradigms.imagery.summary import STRIDE, Summary
 
-#: Fewer new trials than this move the model too little to be worth new filters or weighing.
+#: Fewer new trials than this move the model too little for new filters, weighing or a new forecast.
 _LEAST_TRIALS = 4
-#: With fewer than this, the cued forecast stays as it was, and is not spoken of.
-_FORECAST_TRIALS = 8
 #: The old model's share in the average. Neither is known to be the better one.
 _OLD_SHARE = 0.5
 #: Against the bias that today's trials show, the belief in none counts as this many of each class.
@@ -90,16 +88,14 @@ def _refined(
     else:
         unseen = original.probabilities(front.features(today.segments))
         detector, self_paced = fit_detector(model, today, unseen, own, belief_about_control(front))
-    cued = model.calibration.forecast.cued
-    has_enough = len(np.unique(rows.trials)) >= _FORECAST_TRIALS
-    if has_enough:
+    model = replace(model, detector=detector)
+    if len(np.unique(rows.trials)) >= _LEAST_TRIALS:
         cued = forecast.cued(p, rows, per_window, model.correlation, own)
-        model = replace(model, pair_accuracies=pair_accuracies(p, rows.labels))
-    expected = forecast.of_both_paces(cued, self_paced, own)
-    outcome = model.calibration.model_copy(update={"forecast": expected})
-    if has_enough:
+        expected = forecast.of_both_paces(cued, self_paced, own)
+        outcome = model.calibration.model_copy(update={"forecast": expected})
+        model = replace(model, calibration=outcome, pair_accuracies=pair_accuracies(p, rows.labels))
         remarks += forecast.in_words(outcome, config)
-    return replace(model, detector=detector, calibration=outcome), remarks
+    return model, remarks
 
 
 def _centred(today: TrainingSet) -> TrainingSet:

@@ -138,11 +138,7 @@ class StatusMonitor:
             thresholds=thresholds,
             trials=self._lifecycle.trials,
             usable_trials=usable,
-            classifier=(
-                {"kind": decoder.active.kind, **decoder.active.classifier.describe()}
-                if decoder.active
-                else {}
-            ),
+            classifier=(decoder.active.describe() if decoder.active else {}),
             fitting=session.fitting,
             outcome=self._lifecycle.outcome,
             channels=source.channels,

@@ -149,10 +149,13 @@ def test_the_described_classes_overlap_as_much_as_held_out_scores_do(stored):
     assert implied(model.classifier.describe()) > model.calibration.accuracy + 0.05
 
 
-def test_the_forecast_is_of_today():
-    played = play([trials(6, 8, skill=0.0, rest_s=0.5)], config_for(), paced_model(), 0.9)
-    assert paced_model().calibration.forecast.cued[0].right > 0.9
-    assert played.model.calibration.forecast.cued[0].right < 0.75
+@pytest.mark.parametrize(("per_class", "rest_s"), [(8, 0.5), (3, 4.0)])
+def test_the_forecast_is_of_today(per_class, rest_s):
+    today = trials(6, per_class, skill=0.0, rest_s=rest_s)
+    before = paced_model().calibration.forecast
+    after = play([today], config_for(), paced_model(), 0.9).model.calibration.forecast
+    assert before.cued[0].right > 0.9 and after.cued[0].right < 0.75
+    assert before.self_paced[5].right > 0.8 and after.self_paced[5].right < 0.25
 
 
 def test_one_earlier_trial_of_each_class_is_enough_for_a_refit():
