@@ -25,6 +25,10 @@ ASK_MARKER = "bci-online/ask"
 NO_TARGET = -1
 #: Followed by a JSON object of the options' weights, this gives a trial its prior.
 PRIOR_MARKER = "bci-online/prior "
+#: Followed by a number of seconds, this takes the target from the trials cued within that time.
+VOID_MARKER = "bci-online/void "
+#: The console has begun a run. Its first trial may be minutes away.
+RUN_MARKER = "bci-online/run"
 #: A cue that comes by two routes, a marker stream and a trigger channel say, counts once.
 _ECHO_S = 0.1
 #: A cue that comes again later than this share of cues.window begins a new trial.
@@ -135,6 +139,10 @@ class Timeline:
                 weights = json.loads(marker.text.removeprefix(PRIOR_MARKER))
                 insort(self._priors, (marker.t, normalised(weights, self._classes)))
                 return
+        if marker.text.startswith(VOID_MARKER):
+            with suppress(ValueError):
+                self._void(marker.t - float(marker.text.removeprefix(VOID_MARKER)), marker.t)
+                return
         key = marker_key(marker.text[: limits.MARKER_CHARS])
         if key in self.seen or len(self.seen) < MOST_KEPT:
             self.seen[key] += 1
@@ -143,6 +151,13 @@ class Timeline:
             insort(self._artifacts, marker.t)
         elif meaning:
             self._place(meaning, marker.t)
+
+    def _void(self, start: float, end: float) -> None:
+        """A trial that was spoilt stays a trial, so that its signal is not taken for rest."""
+        for trial in [trial for trial in self.trials if start <= trial.cue_t <= end]:
+            self.trials.remove(trial)
+            trial.target = NO_TARGET
+            insort(self.asked, trial, key=_cue_t)
 
     def _place(self, meaning: Meaning, t: float) -> None:
         if meaning.role == "ask":

@@ -6,7 +6,7 @@ from collections import Counter
 
 from bci_online.config import Config
 from bci_online.core.paradigm import paradigm_of
-from bci_online.core.timeline import MOST_KEPT, SLACK_S, Trial
+from bci_online.core.timeline import MOST_KEPT, RUN_MARKER, SLACK_S, Trial
 from bci_online.frontend.frame import Fault, Frame
 from bci_online.frontend.names import listed
 from bci_online.frontend.recording import Marker
@@ -85,6 +85,10 @@ class UsableTrials:
             f"Trials are being lost, {len(causes)} of the last {len(recent)}: {causes[-1]}.",
         )
 
+    def is_usable(self, trial: Trial) -> bool:
+        """Whether one of the timeline's trials has had enough clean frames so far."""
+        return self._cause(trial) is None
+
     def _forget(self, which: slice) -> None:
         del self._starts[which], self._ends[which], self._faults[which]
 
@@ -108,6 +112,8 @@ class UsableTrials:
 
     def _missing_cues(self, now: float) -> str | None:
         seen, targets, classes = self.timeline.seen, self.timeline.targets(), self._config.classes
+        if RUN_MARKER in seen:  # The console takes its markers from the same config.
+            return None
         if not seen:
             if now - self._began < min(2 * self._config.cues.window[1] + 4, 20):
                 return None

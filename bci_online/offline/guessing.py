@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from bci_online import limits
 from bci_online.config.features import settings_type
 from bci_online.core.paradigm import all_paradigms, paradigm_of
-from bci_online.core.timeline import END_MARKER
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
 from bci_online.io.readers.joins import JOIN_MARKERS
@@ -24,8 +23,8 @@ _CLASS_MARKERS = {
     "down": {"774", "ovtk_gdf_down", "down"},
 }
 _END_MARKERS = {"800", "ovtk_gdf_end_of_trial"}
-#: What recorders and readers note for themselves.
-_INTERNAL = re.compile(r"bad[_ ].*|sync (on|off)|/muse/.*")
+#: What recorders, readers and the daemon note for themselves.
+_INTERNAL = re.compile(r"bad[_ ].*|sync (on|off)|/muse/.*|bci-online/.*")
 
 
 class Guess(NamedTuple):
@@ -66,7 +65,7 @@ def guess(markers: Sequence[Marker], kind: str | None) -> Guess:
 
 
 def _is_internal(key: str) -> bool:
-    return key == END_MARKER or key in JOIN_MARKERS or bool(_INTERNAL.fullmatch(key))
+    return key in JOIN_MARKERS or bool(_INTERNAL.fullmatch(key))
 
 
 def _classes(markers: list[str], are_labels: bool) -> tuple[dict[str, list[str]], str, bool]:

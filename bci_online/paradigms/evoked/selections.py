@@ -198,6 +198,8 @@ class FlashTimeline(Timeline):
 
     def _target(self, begun: float) -> int:
         """An announcement holds for the next flashes, until they pause or an end marker comes."""
+        if any(voided.cue_t == begun for voided in self.asked):
+            return NO_TARGET
         if self._always is not None:
             return self._always
         before = self.selections[-1] if self.selections else None
