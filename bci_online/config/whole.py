@@ -8,6 +8,7 @@ from pydantic import Field, JsonValue, ModelWrapValidatorHandler, model_validato
 from bci_online.config import sections
 from bci_online.config.features import AnyFeatures, all_feature_keys, settings_type
 from bci_online.config.sections import Section
+from bci_online.config.words import WordSettings
 from bci_online.errors import BciError
 from bci_online.registry import PLUG_IN, feature_kinds
 
@@ -30,6 +31,7 @@ class Config(Section):
     evidence: sections.EvidenceSettings = sections.EvidenceSettings()
     commands: sections.CommandSettings = sections.CommandSettings()
     schedule: sections.ScheduleSettings = sections.ScheduleSettings()
+    words: WordSettings = WordSettings()
     output: sections.OutputSettings = sections.OutputSettings()
     security: sections.SecuritySettings = sections.SecuritySettings()
     storage: sections.StorageSettings = sections.StorageSettings()

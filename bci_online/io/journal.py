@@ -50,4 +50,5 @@ def embed(model: Model) -> str:
 
 def decoding_settings(config: Config) -> dict[str, JsonValue]:
     """The part of a config that decisions depend on. It holds no path and no key."""
-    return config.model_dump(mode="json", exclude={"output", "security", "storage", "lsl", "board"})
+    others = {"words", "output", "security", "storage", "lsl", "board"}
+    return config.model_dump(mode="json", exclude=others)
