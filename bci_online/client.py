@@ -73,7 +73,7 @@ class _Connection:
     ) -> None:
         """Connect, and reconnect by itself whenever the daemon restarts.
 
-        topics: any of prob, command, withheld, status, cue and signal.
+        topics: any of prob, command, withheld, status, cue, marker and signal.
         latest_only: a caller that falls behind gets only the newest `prob` and `status`.
         timeout_s: how long the daemon may be silent before DaemonSilent is raised.
         server_key, client_key: for CURVE, the daemon's .key file and this client's .key_secret.

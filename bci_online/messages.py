@@ -69,6 +69,13 @@ class Cue(Message):
     trial: int | None = None
 
 
+class Heard(Message):
+    """A marker, whichever way it came."""
+
+    topic = "marker"
+    text: str
+
+
 class Signal(Message):
     """The last quarter second, decimated for display: one list per channel, in its own unit."""
 
@@ -172,6 +179,21 @@ class SelfTraining(Part):
     accepted: int = 0
 
 
+class Source(Part):
+    """The stream that is connected. `board` is set if the bridge sends it."""
+
+    name: str
+    simulated: bool = False
+    board: str | None = None
+
+
+class Unfinished(Part):
+    """A calibration that began at `time` and gave no model, with its usable trials."""
+
+    time: str
+    trials: dict[str, int]
+
+
 class Status(Message, Score):
     topic = "status"
     state: State
@@ -202,11 +224,16 @@ class Status(Message, Score):
     starter: bool = False
     commands: CommandState | None = None
     self_training: SelfTraining = SelfTraining()
+    source: Source | None = None
+    unfinished: Unfinished | None = None
+    #: When the model was made, and the one that `rollback` returns to, in ISO 8601.
+    model_time: str | None = None
+    previous_model_time: str | None = None
     warnings: list[str]
 
 
 TOPICS: dict[str, type[Message]] = {
-    kind.topic: kind for kind in (Prob, Command, Withheld, Status, Cue, Signal)
+    kind.topic: kind for kind in (Prob, Command, Withheld, Status, Cue, Heard, Signal)
 }
 
 
@@ -221,6 +248,7 @@ class Request(BaseModel):
     prior: dict[Text, float] | None = None
     trials: int | None = Field(default=None, ge=1)
     until_settled: bool | None = None
+    resume: bool | None = None
     pace: Pace | None = None
     confidence: float | None = Field(default=None, gt=0, lt=1)
     floor: float | None = Field(default=None, ge=0, lt=1)
@@ -231,6 +259,7 @@ class Request(BaseModel):
     def _arguments_belong_to_the_op(self) -> Self:
         takes = {
             "cue": {"label", "marker", "phase", "t", "prior"},
+            "calibrate": {"resume"},
             "recalibrate": {"trials", "until_settled"},
             "commands": {"pace", "confidence", "floor", "false_per_minute", "balance"},
         }.get(self.op, set())
