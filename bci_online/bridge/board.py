@@ -47,6 +47,7 @@ class Board:
         self.channels = _name_channels(described, settings.channels, origin)
         #: The board that the signal comes from, which for a played file is the one that made it.
         self.origin = origin
+        self.is_simulated = origin == "synthetic"
         #: Whether those names are BrainFlow's, which are the same whatever is wired to each pin.
         self.has_default_names = not settings.channels
         #: BrainFlow gives microvolts, but passes on the volts of ANT Neuro's library.

@@ -13,6 +13,7 @@ from bci_online.bridge.stamping import Stamped, Stamper
 from bci_online.config import Config
 from bci_online.errors import BciError, Unavailable
 from bci_online.frontend.markers import marker_key
+from bci_online.frontend.provenance import SIMULATED
 from bci_online.frontend.recording import Layout
 from bci_online.io.lsl.library import configure, lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
@@ -65,6 +66,11 @@ class Bridge:
         self._stopping.set()
         self._thread.join(_RELEASE_S)
 
+    @property
+    def has_sent(self) -> bool:
+        """Whether the board has given any signal."""
+        return self._last_t > -math.inf
+
     def check(self) -> None:
         """Raise whatever has ended the bridge, if anything has."""
         if self._failure:
@@ -103,6 +109,7 @@ class Bridge:
         desc = {
             "board": self._board.origin,
             "channel_names": "default" if self._board.has_default_names else "given",
+            **(SIMULATED if self._board.is_simulated else {}),
         }
         signal = self._stack.enter_context(SignalOutlet(self._name, self._layout, desc=desc))
         # A file waits, so that a daemon gets all of it.

@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from bci_online.errors import BciError
+from bci_online.frontend.provenance import SIMULATED
 from bci_online.io.lsl.library import lsl
 from bci_online.io.lsl.outlets import MarkerOutlet, SignalOutlet
 from bci_online.io.lsl.replay import chunk_size
@@ -40,7 +41,9 @@ class SimulatedAmplifier:
         self._speed = speed
         self._user = user
         self._player = Player(user)
-        self._open_signal = lambda: SignalOutlet(name, user.layout, dtype, source_id)
+        self._open_signal = lambda: SignalOutlet(
+            name, user.layout, dtype, source_id, desc=SIMULATED
+        )
         self._signal: SignalOutlet | None = self._open_signal()
         self._cues = MarkerOutlet(cue_name) if cue_name else None
 
