@@ -93,6 +93,8 @@ class Lifecycle:
         self.outcome: Outcome | None = None
         #: The trials of the task that is under way.
         self.usable_trials: UsableTrials | None = None
+        #: The targets of the usable trials that it took over from an unfinished calibration.
+        self.earlier_targets: list[int] = []
         #: What `rollback` returns to, the most recent last.
         self.previous: deque[Model] = deque(maxlen=0) if previous is None else previous
         self._listener = listener or Listener()
@@ -106,7 +108,8 @@ class Lifecycle:
     def trials(self) -> dict[str, int]:
         """How many trials of each option the task has so far."""
         if self.task == "calibrating" and self.usable_trials:
-            return self.usable_trials.timeline.trials_per_option()
+            timeline = self.usable_trials.timeline
+            return timeline.trials_per_option(self.earlier_targets + timeline.targets())
         return self.decoder.recalibration.trials if self.decoder.recalibration else {}
 
     def refusal(self, op: AnyOp) -> str | None:
@@ -159,7 +162,7 @@ class Lifecycle:
         if self.task == "calibrating":
             assert self.usable_trials is not None
             timeline = self.usable_trials.timeline
-            timeline.require_enough(timeline.targets(), timeline.seen)
+            timeline.require_enough(self.earlier_targets + timeline.targets(), timeline.seen)
             self.outcome = None
             self.job = Calibration(old.id if old and not self._has_starter else "")
             return
@@ -264,7 +267,7 @@ class Lifecycle:
 
     def _begin(self, task: Task | None) -> None:
         config = self.decoder.config
-        self.task, self.job, self.incoming = task, None, None
+        self.task, self.job, self.incoming, self.earlier_targets = task, None, None, []
         self.usable_trials = UsableTrials(config, for_fit=task == "calibrating") if task else None
         self.pause(self.paused)
 

@@ -19,8 +19,7 @@ from bci_online.io.journal import JOURNAL_TYPE, Entry
 from bci_online.io.recording_streams import MODEL_TYPE, PROB_TYPE, detach_model, prob_table
 from bci_online.io.xdf_writer import mend
 
-_SIGNAL = 1
-CUES, PROB, COMMAND, JOURNAL = 2, 3, 4, 5
+SIGNAL, CUES, PROB, COMMAND, JOURNAL = 1, 2, 3, 4, 5
 _TEXT_TYPES = {
     CUES: "Markers",
     COMMAND: "bci-online/command",
@@ -112,7 +111,7 @@ class RecordingFile:
             [
                 # As LabRecorder writes it: MNELAB fails on a colon in the time zone.
                 xdf.file_header({"datetime": f"{now:%Y-%m-%dT%H:%M:%S%z}"}),
-                self._header(_SIGNAL, self._config.source.name, "EEG", self._format, self._layout),
+                self._header(SIGNAL, self._config.source.name, "EEG", self._format, self._layout),
                 *(self._header(i, names[i], _TEXT_TYPES[i], "string", _TEXT_LAYOUT) for i in names),
             ]
         )
@@ -139,8 +138,8 @@ class RecordingFile:
                 chunks.append(xdf.text_samples(stream, texts, stamps))
             self._count(stream, stamps[0], stamps[-1], len(stamps))
         if batch.samples is not None:
-            chunks.append(xdf.numeric_samples(_SIGNAL, batch.samples, batch.stamps))
-            self._count(_SIGNAL, batch.stamps[0], batch.stamps[-1], len(batch.stamps))
+            chunks.append(xdf.numeric_samples(SIGNAL, batch.samples, batch.stamps))
+            self._count(SIGNAL, batch.stamps[0], batch.stamps[-1], len(batch.stamps))
             if abs(batch.stamps[-1] - self._boundary_t) >= _BOUNDARY_EVERY_S:
                 self._boundary_t = batch.stamps[-1]
                 chunks.append(xdf.boundary())

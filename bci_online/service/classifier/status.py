@@ -106,6 +106,7 @@ class StatusMonitor:
             self._recorder.problem,
             self._history.problem,
             decoder.scorer.problem,
+            session.source_warning,
             full,
             lost,
         )
@@ -127,7 +128,7 @@ class StatusMonitor:
             classes=list(session.config.classes),
             thresholds=thresholds,
             trials=self._lifecycle.trials,
-            usable_trials=usable,
+            usable_trials=session.with_earlier_trials(usable),
             classifier=(
                 {"kind": decoder.active.kind, **decoder.active.classifier.describe()}
                 if decoder.active
@@ -157,6 +158,7 @@ class StatusMonitor:
             self_training=decoder.self_training.model_copy(),
             warnings=[*self.warnings, *lacks, *source.warnings, *(p for p in problems if p)],
             **vars(decoder.running.score()),
+            **session.facts(),
         )
 
     def _fit_could_cope(self) -> bool:
