@@ -3,7 +3,7 @@
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -31,17 +31,28 @@ _STEADY_S = 10.0
 _STOP_S = 1.4
 
 
-def run(
-    config: Config, model: Path | None = None, on_ready: Callable[[], None] = lambda: None
-) -> None:
-    """Until Ctrl-C or a request to stop. Raises BciError if the daemon cannot start."""
+class Host:
+    """A command that does more than run the daemon. A BciError from a method stops the daemon."""
+
+    def ready(self) -> None:
+        """The daemon has come up for the first time."""
+
+    def tend(self) -> None:
+        """Called several times a second from then on."""
+
+    def switched(self, switches: dict[str, Any]) -> None:
+        """The `commands` op has given these of `Config.switches` new values."""
+
+
+def run(config: Config, model: Path | None = None, host: Host | None = None) -> None:
+    """Until Ctrl-C or a request to stop. Raises BciError if the daemon cannot start, or save."""
     configure_logs("supervisor")
-    supervisor = Supervisor(config, model)
+    supervisor = Supervisor(config, model, host or Host())
     signal.signal(signal.SIGINT, supervisor.stop)
     on_stop_request(supervisor.stop)
     try:
         with claimed(state_folder(config)):
-            supervisor.run(on_ready)
+            supervisor.run()
     finally:
         flush_logs()
 
@@ -93,12 +104,13 @@ class _Slot:
 
 
 class Supervisor:
-    def __init__(self, config: Config, model: Path | None) -> None:
-        self._config = config
+    def __init__(self, config: Config, model: Path | None, host: Host) -> None:
+        self._config, self._host = config, host
         self._setup: dict[str, Any] = {
             "model": str(model.resolve()) if model else None,
             "paused": False,
             "restarts": 0,
+            "switches": config.switches(),
         }
         self._classifier, self._acquisition = _Slot("classifier"), _Slot("acquisition")
         self._address: Any = None
@@ -107,7 +119,7 @@ class Supervisor:
     def stop(self, *_: object) -> None:
         self._stopping = True
 
-    def run(self, on_ready: Callable[[], None]) -> None:
+    def run(self) -> None:
         slots, ticks, tick_s = (self._classifier, self._acquisition), 0, 0.0
         try:
             while not self._stopping:
@@ -120,10 +132,12 @@ class Supervisor:
                     if not self._was_ready:
                         self._was_ready = True
                         self._announce()
-                        on_ready()
+                        self._host.ready()
                     ticks += 1
                     if ticks % 5 == 0:
                         notify("WATCHDOG=1")
+                if self._was_ready:
+                    self._host.tend()
                 time.sleep(tick_s)
         finally:
             notify("STOPPING=1")
@@ -131,7 +145,16 @@ class Supervisor:
                 if not slot.ready:  # It has nothing to save, and may be deep in an import.
                     slot.end()
             _stop([slot.child for slot in slots if slot.child])
+        self._hear_last_words()
         log.info("stopped")
+
+    def _hear_last_words(self) -> None:
+        """The classifier says here what it could not save."""
+        child = self._classifier.child
+        for packet in child.receive_the_rest() if child else ():
+            if packet.kind is Kind.FAILED:
+                raise BciError(packet.head)
+            self._hear(self._classifier, packet)
 
     def _announce(self) -> None:
         scope = self._config.lsl.scope
@@ -175,7 +198,11 @@ class Supervisor:
                 self._address = packet.head
                 self._introduce()
         elif packet.kind is Kind.BEAT and packet.head:
+            old = self._setup["switches"]
             self._setup |= packet.head
+            changed = {k: v for k, v in self._setup["switches"].items() if v != old[k]}
+            if changed:
+                self._host.switched(changed)
 
     def _introduce(self) -> None:
         """Tell acquisition where the classifier listens, once both are there."""

@@ -1,18 +1,29 @@
 """The worker process: it gathers the cued trials' signal, and runs jobs at a low priority."""
 
 import importlib
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from bci_online.config import Config
 from bci_online.core.learning.learner import JobResult
+from bci_online.core.lifecycle import Calibration
+from bci_online.core.paradigm import paradigm_of
 from bci_online.errors import BciError
+from bci_online.frontend.provenance import provenance
 from bci_online.frontend.recording import Layout, Marker, Recording
+from bci_online.io.config_file import state_folder
 from bci_online.io.model_file import encode_model
 from bci_online.io.processes import lower_priority
+from bci_online.io.unfinished import Stretch
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import unpack_job, unpack_layout, unpack_raw
 from bci_online.service.runtime.lifeline import Lifeline
 from bci_online.service.runtime.logs import log
+
+#: Where the stamps of two streams overlap, the later one is moved to this long after the earlier.
+_BREAK_S = 10.0
 
 
 def main(lifeline: Lifeline) -> None:
@@ -53,8 +64,10 @@ class _Gathered:
 
 def _run(order: Packet, streams: list[_Gathered], lifeline: Lifeline) -> JobResult:
     """If the amplifier came back with another layout, only the latest one counts."""
-    heard = [stream for stream in streams if stream.blocks]
-    recordings = [stream.recording() for stream in heard if stream.layout == heard[-1].layout]
+    config = lifeline.config
+    earlier = [Stretch.model_validate(stretch) for stretch in lifeline.setup["earlier"]]
+    heard = _read(earlier, config) + [stream.recording() for stream in streams if stream.blocks]
+    recordings = [recording for recording in heard if recording.layout == heard[-1].layout]
     told = 0.0
 
     def progress(share: float) -> None:
@@ -63,4 +76,48 @@ def _run(order: Packet, streams: list[_Gathered], lifeline: Lifeline) -> JobResu
             told = share
             lifeline.tell(Kind.PROGRESS, share)
 
-    return unpack_job(order, lifeline.config).run(recordings, lifeline.config, progress)
+    job = unpack_job(order, config)
+    if not isinstance(job, Calibration):
+        return job.run(recordings, config, progress)
+    result = job.run(_around_trials(recordings, config), config, progress)
+    is_simulated = any(provenance(recording.layout).simulated for recording in recordings)
+    if is_simulated or any(stretch.simulated for stretch in earlier):
+        result.model.calibration.details["simulated"] = True
+    return result
+
+
+def _read(stretches: Sequence[Stretch], config: Config) -> list[Recording]:
+    if not stretches:
+        return []
+    from bci_online.io.readers.stretch import read_stretch
+
+    folder = state_folder(config) / "recordings"
+    return list(filter(None, (read_stretch(folder, stretch) for stretch in stretches)))
+
+
+def _around_trials(recordings: list[Recording], config: Config) -> list[Recording]:
+    """Join each stream that has no trial to the next, so that an idle block that broke off counts.
+
+    By itself, the fit would take such a stream for a recording whose cues are wrong.
+    """
+    joined: list[Recording] = []
+    waiting: Recording | None = None
+    for recording in recordings:
+        has_trials = bool(paradigm_of(config).timeline(config, recording.markers).trials)
+        waiting = _joined(waiting, recording) if waiting else recording
+        if has_trials:
+            joined.append(waiting)
+            waiting = None
+    return joined or recordings
+
+
+def _joined(first: Recording, second: Recording) -> Recording:
+    overlap_s = float(first.stamps[-1] - second.stamps[0])
+    shift_s = overlap_s + _BREAK_S if overlap_s >= 0 else 0.0
+    moved = (Marker(t + shift_s, text) for t, text in second.markers)
+    return replace(
+        second,
+        samples=np.concatenate([first.samples[:], second.samples[:]]),
+        stamps=np.concatenate([first.stamps, second.stamps + shift_s]),
+        markers=tuple(sorted({*first.markers, *moved})),
+    )

@@ -1,9 +1,12 @@
 """The classifier process's side of a worker."""
 
+from collections.abc import Sequence
+
 from bci_online import limits
 from bci_online.config import Config
 from bci_online.core.learning.learner import Job, JobResult
 from bci_online.io.model_file import decode_model
+from bci_online.io.unfinished import Stretch
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import pack_job
 from bci_online.service.runtime.lifeline import Child
@@ -23,9 +26,16 @@ class Fitter:
     """Runs one job at a time in a worker process, and gathers the signal that the job needs.
 
     The process starts when there is a job, or at once if a user will be waiting for the result.
+    It reads the `earlier` signal from the recordings.
     """
 
-    def __init__(self, config: Config, gathers: bool = False, start_now: bool = False) -> None:
+    def __init__(
+        self,
+        config: Config,
+        gathers: bool = False,
+        start_now: bool = False,
+        earlier: Sequence[Stretch] = (),
+    ) -> None:
         #: The job that is out, and how far it has got, from 0 to 1.
         self.job: Job | None = None
         self.progress = 0.0
@@ -34,8 +44,11 @@ class Fitter:
         self._config, self._gathers = config, gathers
         #: For a worker that is yet to start, or follows one that died. None once it is too much.
         self._gathered: list[Packet] | None = []
-        self._worker = Child("worker", config) if start_now else None
+        self._earlier = [stretch.model_dump(mode="json") for stretch in earlier]
+        self._worker: Child | None = None
         self._bytes = self._deaths = 0
+        if start_now:
+            self._started_worker()
 
     def gather(self, packet: Packet) -> None:
         """Pass on a stream's layout, its samples or a marker."""
@@ -83,7 +96,7 @@ class Fitter:
 
     def _started_worker(self) -> Child:
         if self._worker is None:
-            self._worker = Child("worker", self._config)
+            self._worker = Child("worker", self._config, earlier=self._earlier)
             for packet in self._gathered or ():
                 self._worker.send(packet)
         return self._worker

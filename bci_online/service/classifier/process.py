@@ -17,7 +17,7 @@ from bci_online.io import recording_file
 from bci_online.io.config_file import state_folder
 from bci_online.io.lsl import library
 from bci_online.io.model_file import decode_model, load_model
-from bci_online.messages import Command, Prob, Status, Withheld
+from bci_online.messages import Command, Heard, Prob, Status, Withheld
 from bci_online.service.classifier.announcer import CueAnnouncer, SignalDecimator
 from bci_online.service.classifier.control import Control
 from bci_online.service.classifier.history import History
@@ -42,8 +42,8 @@ _REMEMBER_CUES_S = 60.0
 _LAST_SAMPLES_S = 0.4
 _LAST_WRITE_S = 0.5
 _RESTARTED = (
-    "The classifier process was restarted from the last checkpoint. A calibration or "
-    "recalibration that was under way must be started again."
+    "The classifier process was restarted from the last checkpoint. A calibration that was under "
+    "way can be resumed if it was recorded. A recalibration must be started again."
 )
 
 
@@ -72,8 +72,8 @@ class ClassifierProcess:
         self._recorder = Recorder(folder / "recordings", config, self._now)
         self._link = Downlink()
         self._session = Session(config, self._history, self._recorder, self._link, setup["paused"])
-        if switches := setup.get("switches"):  # As they were set before a restart.
-            self._session.decoder.switch(switches)
+        if setup["switches"] != config.switches():  # They were changed before a restart.
+            self._session.decoder.switch(setup["switches"])
         self._decoder, self._classes = self._session.decoder, self._session.config.classes
         self._monitor = StatusMonitor(
             self._session, self._history, self._recorder, setup["restarts"]
@@ -87,7 +87,9 @@ class ClassifierProcess:
         self._publisher = Publisher(sockets, config.output.publish)
         self._control = Control(sockets, config.output.control)
         self._mirror = LslMirror(config.output.lsl, self._classes) if config.output.lsl else None
-        self._requests = Requests(self._session, self._monitor, self._recorder, self._now)
+        self._requests = Requests(
+            self._session, self._monitor, self._recorder, self._mark, self._now
+        )
         self._cues = CueAnnouncer(self._classes)
         self._decimator: SignalDecimator | None = None
         self._poller = zmq.Poller()
@@ -113,6 +115,9 @@ class ClassifierProcess:
         self._session.close()
         self._recorder.close(_LAST_WRITE_S)
         self._history.close(_LAST_WRITE_S)
+        lost = self._session.what_was_lost()
+        if lost:
+            raise BciError(lost)
 
     def _turn(self) -> None:
         link, peer = self._link, self._link.peer
@@ -195,7 +200,7 @@ class ClassifierProcess:
                 if self._decimator and self._publisher.signal_is_wanted:
                     self._publisher.publish(self._decimator.decimate(samples, stamps))
             case Kind.MARKER:
-                session.mark(Marker(*packet.head))
+                self._mark(Marker(*packet.head))
             case Kind.CENTRE:
                 self._decoder.move_centre(payloads.unpack_centre(packet))
             case Kind.STARTER:
@@ -210,6 +215,10 @@ class ClassifierProcess:
                 session.disconnected()
             case _:
                 session.echoed(packet)
+
+    def _mark(self, marker: Marker) -> None:
+        self._session.mark(marker)
+        self._publisher.publish(Heard(t=marker.t, text=marker.text))
 
     def _lose_acquisition(self) -> None:
         self._session.disconnected()

@@ -18,6 +18,7 @@ from bci_online.io.recording_file import CUES, JOURNAL, Batch, RecordingFile, me
 #: This much waits for a slow disk. What comes after it is dropped, and the status says so.
 _MOST_WAITING_BYTES = 200e6
 _TEXT_BYTES = 300
+_Entries = list[tuple[float, Entry, Model | None]]
 
 
 class Recorder:
@@ -30,12 +31,16 @@ class Recorder:
         self._waiting: deque[tuple[Future[None], int]] = deque()
         self._file: RecordingFile | None = None
         self._batch = Batch()
-        self._entries: list[tuple[float, Entry, Model | None]] = []
+        self._entries: _Entries = []
         self._waiting_bytes = 0
         self._dropping = False
         self._thread.submit(mend_newest, folder)
         #: The latest frame's `sample`, by which the journal is kept.
         self.sample = 0
+        #: The names of this stream's files so far. Each stream has a list of its own.
+        self.files: list[str] = []
+        #: How many batches the disk has not taken.
+        self.lost_batches = 0
 
     @property
     def name(self) -> str | None:
@@ -54,7 +59,7 @@ class Recorder:
             self._file = RecordingFile(
                 self._folder, self._config, layout, dtype, self._run, self._streams
             )
-        self._batch, self._entries, self.sample = Batch(), [], 0
+        self._batch, self._entries, self.sample, self.files = Batch(), [], 0, []
 
     def note(self, event: Event, model: Model | None = None, **fields: Any) -> None:
         if self._file:
@@ -96,13 +101,20 @@ class Recorder:
         was_dropping = self._dropping
         self._dropping = self._waiting_bytes > _MOST_WAITING_BYTES
         if self._dropping:
+            self.lost_batches += 1
             if not was_dropping:  # No file has a hole in it: the next batch starts a new one.
                 self._thread.submit(self._file.close)
             return
         texts = len(entries) + sum(map(len, batch.texts.values()))
         size = _TEXT_BYTES * (texts + 1) + (0 if batch.samples is None else batch.samples.nbytes)
-        self._waiting.append((self._thread.submit(_append, self._file, batch, entries), size))
+        written = self._thread.submit(self._append, self._file, self.files, batch, entries)
+        self._waiting.append((written, size))
         self._waiting_bytes += size
+
+    def after_writing(self, action: Callable[[], None]) -> None:
+        """Have the thread do `action` once all that has been collected so far is written."""
+        self.flush()
+        self._thread.submit(action)
 
     def close(self, timeout_s: float) -> None:
         self._end()
@@ -113,11 +125,14 @@ class Recorder:
         if self._file:
             self._thread.submit(self._file.close)
 
-
-def _append(
-    file: RecordingFile, batch: Batch, entries: list[tuple[float, Entry, Model | None]]
-) -> None:
-    for t, entry, model in entries:
-        entry.model = embed(model) if model else None
-        batch.texts[JOURNAL].append(Marker(t, entry.model_dump_json(exclude_none=True)))
-    file.append(batch)
+    def _append(
+        self, file: RecordingFile, names: list[str], batch: Batch, entries: _Entries
+    ) -> None:
+        for t, entry, model in entries:
+            entry.model = embed(model) if model else None
+            batch.texts[JOURNAL].append(Marker(t, entry.model_dump_json(exclude_none=True)))
+        file.append(batch)
+        if file.problem:
+            self.lost_batches += 1
+        elif file.name and file.name not in names:
+            names.append(file.name)

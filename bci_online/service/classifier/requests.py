@@ -21,9 +21,15 @@ _REPLY_FIELDS = {"state", "mode", "model", "fitting", "outcome"}
 
 class Requests:
     def __init__(
-        self, session: Session, monitor: StatusMonitor, recorder: Recorder, now: Callable[[], float]
+        self,
+        session: Session,
+        monitor: StatusMonitor,
+        recorder: Recorder,
+        mark: Callable[[Marker], None],
+        now: Callable[[], float],
     ) -> None:
         self._session, self._monitor, self._recorder, self._now = session, monitor, recorder, now
+        self._mark = mark
 
     def handle(self, request: Request) -> Answer:
         session, op = self._session, request.op
@@ -33,7 +39,7 @@ class Requests:
             reply = self._cue(request)
             return lambda: reply
         refusal = session.lifecycle.refusal(op)
-        if refusal:
+        if refusal and not (op == "abort" and session.can_discard):
             raise BciError(refusal)
         self._recorder.note("request", request=request.model_dump(exclude_none=True))
         if op == "recalibrate":
@@ -52,7 +58,9 @@ class Requests:
             session.lifecycle.pause(op == "pause")
             return lambda: self._status(_REPLY_FIELDS)
         elif op == "calibrate":
-            session.calibrate()
+            session.calibrate(bool(request.resume))
+        elif op == "abort":
+            session.abort()
         else:
             getattr(session.lifecycle, op)()
         session.tend()
@@ -67,8 +75,8 @@ class Requests:
         session, marker = self._session, self._marker(request)
         if request.prior is not None:  # As a marker, it is recorded and replayed with the cue.
             normalised(request.prior, session.config.classes)
-            session.mark(Marker(marker.t, PRIOR_MARKER + json.dumps(request.prior)))
-        session.mark(marker)
+            self._mark(Marker(marker.t, PRIOR_MARKER + json.dumps(request.prior)))
+        self._mark(marker)
         return {"t": marker.t, "trial": session.decoder.timeline.number_at(marker.t)}
 
     def _marker(self, request: Request) -> Marker:

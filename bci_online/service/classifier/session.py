@@ -6,6 +6,7 @@ acquisition switches its front end between two frames, and says so. Only then is
 
 from collections import deque
 from collections.abc import Mapping
+from typing import Any
 
 from pydantic import JsonValue
 
@@ -13,17 +14,25 @@ from bci_online.config import Config, RecalibrationSettings
 from bci_online.core.lifecycle import Event, Lifecycle, Listener
 from bci_online.core.model import Model
 from bci_online.core.timeline import MOST_KEPT
+from bci_online.frontend.provenance import provenance
 from bci_online.frontend.recording import Marker
+from bci_online.io.config_file import state_folder
 from bci_online.io.journal import decoding_settings
 from bci_online.io.model_file import encode_model
-from bci_online.messages import Outcome, Score
+from bci_online.messages import Outcome, Score, Source, Unfinished
 from bci_online.service.classifier.fitter import Fitter, JobFailed
 from bci_online.service.classifier.history import History
+from bci_online.service.classifier.keeper import CalibrationKeeper
+from bci_online.service.classifier.ledger import Ledger
 from bci_online.service.classifier.recorder import Recorder
 from bci_online.service.ipc.link import Downlink
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import unpack_layout
 from bci_online.service.runtime.logs import log
+
+_SIMULATED_MODEL = (
+    "This model was calibrated on simulated signal, and the stream is real. Calibrate again."
+)
 
 
 class Session(Listener):
@@ -35,6 +44,8 @@ class Session(Listener):
         self._history, self._recorder, self._link = history, recorder, link
         self.lifecycle = Lifecycle(config, history.first, self, history.previous, paused)
         self.decoder = self.lifecycle.decoder
+        self._ledger = Ledger(state_folder(config))
+        self._keeper = CalibrationKeeper(state_folder(config), config, recorder, self._ledger)
         #: One runs the job of a calibration or a recalibration, and one those of self-training.
         self.fitter: Fitter | None = None
         self._trainer: Fitter | None = None
@@ -43,6 +54,7 @@ class Session(Listener):
         self._logged: Outcome | None = None
         # What acquisition has reported: its stream, and whether re-centring stands still.
         self._stream: Packet | None = None
+        self._source: Source | None = None
         self._held = False
         self._early_markers: deque[Marker] = deque(maxlen=MOST_KEPT)
 
@@ -67,6 +79,28 @@ class Session(Listener):
             return 1.0
         return self.fitter.progress if self.fitter and lifecycle.job else None
 
+    @property
+    def source_warning(self) -> str | None:
+        model, source = self.decoder.model, self._source
+        is_simulated = model and model.calibration.details.get("simulated")
+        return _SIMULATED_MODEL if is_simulated and source and not source.simulated else None
+
+    def facts(self) -> dict[str, Any]:
+        """The status's fields on the source, the models' dates and an unfinished calibration."""
+        note, previous = self._keeper.unfinished, self.lifecycle.previous
+        return {
+            "source": self._source,
+            "unfinished": note
+            and Unfinished(time=note.time.isoformat(timespec="seconds"), trials=note.trials),
+            "model_time": self._ledger.time_of(self.decoder.model),
+            "previous_model_time": self._ledger.time_of(previous[-1] if previous else None),
+        }
+
+    def with_earlier_trials(self, usable: dict[str, int]) -> dict[str, int]:
+        """These counts of usable trials, plus those of the calibration that was resumed."""
+        earlier = self.decoder.timeline.trials_per_option(self.lifecycle.earlier_targets)
+        return {name: count + earlier[name] for name, count in usable.items()}
+
     # What the life cycle tells.
 
     def note(self, event: Event, model: Model | None = None) -> None:
@@ -76,18 +110,43 @@ class Session(Listener):
 
     def save(self, model: Model) -> None:
         self._history.save(model)
+        if self.lifecycle.task == "calibrating":
+            self._keeper.fitted(model.id)
 
     def keep(self, outcome: Outcome, model: Model | None, replaced: Score | None = None) -> None:
         self._history.note(outcome, model, replaced)
+        if model:
+            self._keeper.adopted()
+        elif self.lifecycle.task is None:
+            self._keeper.failed()
 
     def amend(self, remarks: str, model: Model | None) -> None:
         self._history.amend(remarks, model)
 
     # The ops that need more than the life cycle. Each assumes that it was not refused.
 
-    def calibrate(self) -> None:
+    def calibrate(self, resume: bool) -> None:
+        """With `resume`, the unfinished calibration goes on. Without it, that is given up."""
+        layout = unpack_layout(self._stream) if self._stream else None
+        earlier = self._keeper.resumable(layout) if resume else None
         self.lifecycle.calibrate()
-        self._replace_fitter(Fitter(self.config, gathers=True, start_now=True))
+        self._keeper.begin(earlier)
+        if earlier:
+            for option, name in enumerate(self.config.classes):
+                self.lifecycle.earlier_targets += [option] * earlier.trials[name]
+        stretches = earlier.stretches if earlier else ()
+        self._replace_fitter(Fitter(self.config, gathers=True, start_now=True, earlier=stretches))
+
+    @property
+    def can_discard(self) -> bool:
+        """Whether `abort` has an unfinished calibration to give up, and no task."""
+        return self._keeper.unfinished is not None and self.lifecycle.task is None
+
+    def abort(self) -> None:
+        if self.lifecycle.task != "recalibrating":
+            self._keeper.discard()
+        if self.lifecycle.task:
+            self.lifecycle.abort()
 
     def recalibrate(self, stop: RecalibrationSettings) -> None:
         self.lifecycle.recalibrate(stop)
@@ -119,7 +178,10 @@ class Session(Listener):
         self._stream, recorder, decoder = packet, self._recorder, self.decoder
         if decoder.job:
             self._shelve_job()
-        recorder.begin(unpack_layout(packet), packet.head["dtype"])
+        layout = unpack_layout(packet)
+        simulated, board, _ = provenance(layout)
+        self._source = Source(name=self.config.source.name, simulated=simulated, board=board)
+        recorder.begin(layout, packet.head["dtype"])
         doing = {"recalibrate": decoder.recalibration, "pause": decoder.paused, "hold": self._held}
         active = [event for event, state in doing.items() if state]
         state = {"config": decoding_settings(self.config), "memory": decoder.scorer.memory()}
@@ -132,7 +194,7 @@ class Session(Listener):
 
     def disconnected(self) -> None:
         if self._stream:
-            self._stream = None
+            self._stream = self._source = None
             self.decoder.interrupt()
             self._recorder.note("end")
             self._recorder.flush()
@@ -141,6 +203,7 @@ class Session(Listener):
         """Keep a stream's layout, samples or marker for the job that will end the task."""
         if self.fitter and not (self.lifecycle.paused and packet.kind is Kind.RAW):
             self.fitter.gather(packet)
+            self._keeper.gather(packet)
 
     def echoed(self, packet: Packet) -> None:
         """Acquisition has obeyed an order, between the last frame and the next."""
@@ -156,6 +219,8 @@ class Session(Listener):
         """Move on whatever is under way."""
         lifecycle, has_acquisition = self.lifecycle, self._link.peer is not None
         lifecycle.finish_if_done()
+        if lifecycle.usable_trials:
+            self._keeper.tend(lifecycle.usable_trials)
         self._tend_fitter()
         self.tend_self_training()
         if lifecycle.refitted and not has_acquisition:
@@ -194,14 +259,37 @@ class Session(Listener):
 
     def close(self) -> None:
         """Save the newest model. A recalibration that was never finished is not kept."""
-        lifecycle = self.lifecycle
+        if self.lifecycle.usable_trials:
+            self._keeper.tend(self.lifecycle.usable_trials)
         for fitter in filter(None, (self.fitter, self._trainer)):
             fitter.close()
         self.decoder.shelve_job()
+        if self._newest_model:
+            self._history.save(self._newest_model)
+
+    def what_was_lost(self) -> str | None:
+        """After `close`, once the disk has had its time: what it did not take, in words."""
+        model, history = self._newest_model, self._history
+        is_new = model and model.id != (history.first and history.first.id)
+        if model and is_new and not (model.front.is_starter or self._ledger.is_saved(model.id)):
+            lost, cause = "The new model is", history.problem or "The disk was too slow"
+        elif self._keeper.has_lost_trials:
+            lost, cause = (
+                "Trials of the calibration are",
+                self._recorder.problem or "The disk failed",
+            )
+        elif history.problem:
+            lost, cause = "What the model has learned of late is", history.problem
+        else:
+            return None
+        # A warning's later sentences are for a daemon that goes on.
+        return f"{lost} lost. {cause.partition('. ')[0]}. {self._keeper.advice}"
+
+    @property
+    def _newest_model(self) -> Model | None:
+        lifecycle = self.lifecycle
         refitted = lifecycle.refitted.model if lifecycle.refitted else None
-        model = lifecycle.incoming or refitted or self.decoder.model
-        if model:
-            self._history.save(model)
+        return lifecycle.incoming or refitted or self.decoder.model
 
     def _tend_fitter(self) -> None:
         lifecycle, fitter = self.lifecycle, self.fitter

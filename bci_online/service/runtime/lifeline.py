@@ -73,6 +73,11 @@ class Child:
     def receive(self) -> list[Packet]:
         return [self._inbox.get() for _ in range(self._inbox.qsize())]
 
+    def receive_the_rest(self) -> list[Packet]:
+        """Once the process has ended, all that it said and that has not been received."""
+        self._reader.join(_LAST_WORDS_S)
+        return self.receive()
+
     def ask_to_stop(self) -> None:
         """Close its input. Unlike a signal, that works on every system."""
         self._outbox.put(None)
