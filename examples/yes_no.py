@@ -13,13 +13,14 @@ def ask(client: Client, question: str) -> str:
     print(question, flush=True)
     time.sleep(arguments.pause)  # to read it
     print("  Answer now.", flush=True)
-    client.control("cue", phase="start")  # A trial with no class: we do not know the answer.
+    # A trial with no class, since we do not know the answer. Its number ties the answer to it.
+    trial = client.control("cue", phase="start")["trial"]
     while True:  # It ends in exactly one of these two.
         message = client.receive()
-        if message.topic == "command":
+        if message.topic == "command" and message.trial == trial:
             answer = MEANINGS.get(message.command, message.command)
             return f"{answer} ({message.confidence:.0%} sure)"
-        if message.topic == "withheld":
+        if message.topic == "withheld" and message.trial == trial:
             return f"No answer. {message.reason}"
 
 
@@ -27,8 +28,7 @@ def interview(client: Client) -> None:
     before = client.status().commands
     client.control("commands", pace="cued", floor=arguments.floor)
     try:
-        # Reading up to this status also passes over any command from before the switch.
-        for message in client:
+        for message in client:  # A status shows that we are subscribed, and will hear the answer.
             if message.topic == "status" and message.commands.pace == "cued":
                 break
         for question in arguments.questions:

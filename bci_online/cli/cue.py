@@ -36,7 +36,7 @@ def cue(
     overrides: Overrides = None,
 ) -> None:
     """Run a balanced, shuffled Graz schedule, and send its markers over LSL."""
-    from bci_online.core.paradigm import paradigm_of, plan_run
+    from bci_online.core.paradigm import paradigm_of, plan_run, require_enough_trials
     from bci_online.io.lsl.outlets import MarkerOutlet
 
     settings = load_for_lsl(config, overrides)
@@ -50,7 +50,10 @@ def cue(
     if settings.cues.stream is None:
         raise BciError('The daemon would not hear the cues. Under [cues], add: stream = "Cues"')
     op = "calibrate" if calibrate else "recalibrate" if recalibrate else None
-    plans = plan_run(settings, trials or settings.schedule.trials_per_class, seed=seed)
+    trials = trials or settings.schedule.trials_per_class
+    if calibrate:
+        require_enough_trials(settings, trials)
+    plans = plan_run(settings, trials, seed=seed)
     with MarkerOutlet(settings.cues.stream) as outlet, connect(settings, topics=()) as client:
         if not outlet.wait_for_consumer(_LISTENER_S):
             note("Nothing listens to the cues yet. Is the daemon running, with this config?")

@@ -72,11 +72,17 @@ def simulate(
     config: ConfigPath,
     drift: Annotated[float, typer.Option(min=-3, max=3, help="1 biases a fixed decoder.")] = 0.0,
     skill: Annotated[float, typer.Option(min=0, max=3, help="0 is a user at chance.")] = 1.0,
+    intend: Annotated[
+        str | None,
+        typer.Option(help="What the user means when free to choose, in turn: as left,left,right."),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
-    """Stream a simulated user, who imagines whatever the daemon is cued with."""
-    from bci_online.simulate.obedient import obey_cues
+    """Stream a simulated user, who obeys cues, answers questions and attends to buttons."""
+    from bci_online.simulate.participant import Participant
 
     settings = load_for_lsl(config, overrides)
+    intentions = [name.strip() for name in intend.split(",")] if intend else []
+    participant = Participant(settings, intentions, lambda name: note(f"The user means {name}."))
     note(f"Streaming a simulated user as {settings.source.name!r}, until Ctrl-C.")
-    obey_cues(settings, drift, skill)
+    participant.sit(drift, skill)

@@ -3,7 +3,8 @@
 import pkgutil
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -25,6 +26,8 @@ from bci_online.registry import feature_kinds
 
 #: The arguments of the `cue` op that ends a trial.
 END = {"phase": "end"}
+#: No fit needs as many trials of each class as this.
+_MOST_NEEDED = 100
 
 
 class Drawing(NamedTuple):
@@ -62,7 +65,7 @@ class Paradigm(ABC):
     recalibration: ClassVar[type[Recalibration]] = Recalibration
     #: What it adds to an evaluation.
     figures: ClassVar[type[Figures] | None] = None
-    #: The folder with the participant view's `scene.js` and `scene.css`.
+    #: The folder with the participant view's `scene.js`, `scene.css` and `words.toml`.
     scene: ClassVar[Path]
     #: Whether its stimuli need a screen's timing, so that `cue` cannot show them in a terminal.
     needs_screen: ClassVar[bool] = False
@@ -108,8 +111,12 @@ class Paradigm(ABC):
         """Its own `Section`s for the report on some `ReportInputs`, with these channels."""
         return []
 
-    def simulated_user(self, config: Config) -> Callable[..., None]:
-        """For `simulate`: a function that has a simulated `user` act on a `cue` message."""
+    def simulated_user(self, config: Config, choose: Callable[[], str]) -> Callable[..., None]:
+        """For `simulate`: a function of a simulated user, a message, and that message's age.
+
+        It has the user act on the `cue` and `marker` messages. Where they leave the choice to the
+        user, it calls `choose` for the option.
+        """
         raise BciError(f"There is no simulated user for {config.features.kind!r} features.")
 
 
@@ -128,12 +135,53 @@ def plan_run(
     config: Config, trials_per_class: int, cued: bool = True, seed: int | None = None
 ) -> list[TrialPlan]:
     """The trials of a run. With no `seed` and no `schedule.seed`, the order is new each time."""
-    paradigm = paradigm_of(config)
+    wanted = wanted_trials(config, trials_per_class, cued)
+    return [plan for _, plan in plan_trials(config, wanted, seed)]
+
+
+def wanted_trials(config: Config, trials_per_class: int, cued: bool = True) -> Counter[str | None]:
+    """How many trials of each target a run has. The target None leaves the choice to the user."""
+    if not cued:
+        return Counter({None: trials_per_class * len(config.classes)})
+    return Counter(dict.fromkeys(paradigm_of(config).targets(config), trials_per_class))
+
+
+def plan_trials(
+    config: Config, wanted: Counter[str | None], seed: int | None = None
+) -> list[tuple[str | None, TrialPlan]]:
+    """So many trials of each target, each after its target, in as balanced an order as can be."""
     generator = random.Random(config.schedule.seed if seed is None else seed)
-    targets: Sequence[str | None] = [None] * trials_per_class * len(config.classes)
-    if cued:
-        targets = balanced_order(paradigm.targets(config), trials_per_class, generator)
-    return paradigm.plan(config, targets, generator.getrandbits(32))
+    options = [option for option in wanted if option is not None]
+    targets: list[str | None] = [None] * wanted[None]
+    left = wanted.copy()
+    for option in balanced_order(
+        options, max(map(wanted.__getitem__, options), default=0), generator
+    ):
+        left[option] -= 1
+        if left[option] >= 0:
+            targets.append(option)
+    plans = paradigm_of(config).plan(config, targets, generator.getrandbits(32))
+    return list(zip(targets, plans, strict=True))
+
+
+def can_fit(config: Config, trials: Mapping[str, int]) -> bool:
+    """Whether so many usable trials of each option are enough for a calibration."""
+    targets = [i for i, name in enumerate(config.classes) for _ in range(trials.get(name, 0))]
+    try:
+        paradigm_of(config).timeline(config).require_enough(targets, Counter())
+    except BciError:
+        return False
+    return True
+
+
+def require_enough_trials(config: Config, trials_per_class: int) -> None:
+    """Refuse, before it begins, a calibration that is too short to give a model."""
+    options = paradigm_of(config).targets(config)
+    for least in range(trials_per_class, trials_per_class + _MOST_NEEDED):
+        if can_fit(config, dict.fromkeys(options, least)):
+            break
+    if least > trials_per_class:
+        raise BciError(f"A calibration needs at least {least} trials per class.")
 
 
 def balanced_order(options: Sequence[str], each: int, generator: random.Random) -> list[str]:

@@ -1,7 +1,7 @@
 """Evoked potentials as a `Paradigm`, with the order in which the buttons flash."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +65,11 @@ class Evoked(Paradigm):
     ) -> tuple[dict[str, dict[str, Any]], str] | None:
         flashes = guessing.flashes_among(candidates, is_named)
         return guessing.settings_for(flashes, markers) if flashes else None
+
+    def simulated_user(self, config: Config, choose: Callable[[], str]) -> Callable[..., None]:
+        from bci_online.paradigms.evoked.simulation import Attention
+
+        return Attention(config, choose).act
 
 
 def flash_order(buttons: Sequence[str], rounds: int, generator: random.Random) -> list[str]:

@@ -1,12 +1,16 @@
 """What a simulated user does among flashing buttons."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
+from bci_online.config import Config
+from bci_online.core.timeline import NO_TARGET
 from bci_online.errors import BciError, suggestion
-from bci_online.frontend.recording import Recording
+from bci_online.frontend.recording import Marker, Recording
+from bci_online.messages import Heard, Message
 from bci_online.paradigms.evoked.paradigm import flash_order
+from bci_online.paradigms.evoked.selections import FlashTimeline, Selection
 from bci_online.simulate.scripts import Event, Script, record
 from bci_online.simulate.transients import Peak
 from bci_online.simulate.user import SimulatedUser
@@ -18,12 +22,40 @@ _ATTENTION = (
     Peak("P6", 0.19, 0.03, -5.5),
     Peak("PZ", 0.35, 0.06, 9.0),
 )
+_MEMORY_S = 60.0
 
 
-def see_flash(user: SimulatedUser, is_target: bool) -> None:
-    """Have `user` see the flash that they are waiting for, or another."""
+def see_flash(user: SimulatedUser, is_target: bool, age_s: float = 0.0) -> None:
+    """Have `user` see the flash that they are waiting for, or another. It came `age_s` ago."""
     attention = user.skill if is_target else 0.0
-    user.respond([_P1, *(peak._replace(uv=attention * peak.uv) for peak in _ATTENTION)])
+    peaks = [_P1, *(peak._replace(uv=attention * peak.uv) for peak in _ATTENTION)]
+    user.respond([peak._replace(latency_s=peak.latency_s - age_s) for peak in peaks])
+
+
+class Attention:
+    """A user who watches the target of each selection, or else the button that they `choose`."""
+
+    def __init__(self, config: Config, choose: Callable[[], str]) -> None:
+        self._classes, self._choose = config.classes, choose
+        self._timeline = FlashTimeline(config)
+        self._selection: Selection | None = None
+        self._attended = NO_TARGET
+
+    def act(self, user: SimulatedUser, message: Message, age_s: float) -> None:
+        """Have `user` respond if the message is a flash's marker."""
+        if not isinstance(message, Heard):
+            return
+        timeline, flashes = self._timeline, self._timeline.cues_seen
+        timeline.add(Marker(message.t, message.text))
+        timeline.forget(before=message.t - _MEMORY_S)
+        selection = timeline.selection_at(message.t)
+        if selection is None or timeline.cues_seen == flashes:
+            return
+        if selection is not self._selection:
+            self._selection, self._attended = selection, selection.target
+            if selection.target == NO_TARGET:
+                self._attended = self._classes.index(self._choose())
+        see_flash(user, self._attended in selection.flashes[-1].options, age_s)
 
 
 def evoked_script(

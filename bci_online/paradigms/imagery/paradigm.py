@@ -12,6 +12,7 @@ from bci_online.core.paradigm import Drawing, Paradigm, TrialPlan
 from bci_online.core.scorer import Scorer
 from bci_online.core.timeline import marker_meanings
 from bci_online.errors import BciError
+from bci_online.frontend.provenance import provenance
 from bci_online.frontend.recording import Layout, Progress, Recording
 from bci_online.frontend.setup import Setup
 from bci_online.messages import SelfTraining
@@ -74,6 +75,12 @@ class Imagery(Paradigm):
     def starter(self, layout: Layout, config: Config, source: str) -> Callable[[Recording], Model]:
         from bci_online.paradigms.imagery.physiology import Starter
 
+        origin = provenance(layout)
+        if origin.has_default_names and not origin.simulated:
+            raise BciError(
+                f"nobody has confirmed that the electrodes are {', '.join(layout.labels)}, as "
+                "BrainFlow assumes. Name them with --channels or board.channels"
+            )
         return Starter(layout, config, source).fit
 
     def self_trainer(self, model: Model, scorer: Scorer, counts: SelfTraining) -> Learner:
@@ -84,10 +91,10 @@ class Imagery(Paradigm):
 
         return [report.spectra(inputs, setup), report.patterns(inputs)]
 
-    def simulated_user(self, config: Config) -> Callable[..., None]:
+    def simulated_user(self, config: Config, choose: Callable[[], str]) -> Callable[..., None]:
         from bci_online.paradigms.imagery.simulation import obeying
 
-        return obeying(config)
+        return obeying(config, choose)
 
 
 def _markers(phase: str, target: str, config: Config) -> list[str]:

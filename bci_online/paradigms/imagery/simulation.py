@@ -1,13 +1,14 @@
 """What a simulated user does in imagery."""
 
 import random
+import re
 from collections.abc import Callable, Mapping
 
 from bci_online.config import Config
 from bci_online.core.paradigm import balanced_order
 from bci_online.errors import BciError
 from bci_online.frontend.recording import Recording
-from bci_online.messages import Cue
+from bci_online.messages import Cue, Message
 from bci_online.simulate.head import TASKS
 from bci_online.simulate.scripts import LEFT_RIGHT, Script, record, trial_script
 from bci_online.simulate.user import SimulatedUser
@@ -42,14 +43,26 @@ def imagery_recording(
     return record(user, script, "simulated imagery")
 
 
-def obeying(config: Config) -> Callable[[SimulatedUser, Cue], None]:
-    """A function that has a user imagine what each cue asks for.
+def obeying(
+    config: Config, choose: Callable[[], str]
+) -> Callable[[SimulatedUser, Message, float], None]:
+    """A function that has a user imagine what each cue asks for, or else what they `choose`.
 
-    A class stands for the task of its name if there is one, and otherwise for any that is left.
+    A class stands for the task that its name mentions, and otherwise for any that is left.
     """
     if config.features.precomputed:
         raise BciError("This user only imagines movements. Use a config for CSP or spectra.")
-    spare = (task for task in TASKS if task not in config.classes)
-    active = (name for name in config.classes if name != config.cues.rest)
-    tasks = {name: name if name in TASKS else next(spare) for name in active}
-    return lambda user, cue: user.imagine(tasks.get(cue.label) if cue.phase == "start" else None)
+    active = [name for name in config.classes if name != config.cues.rest]
+    tasks = {name: name for name in active if name in TASKS}
+    for must_be_mentioned in (True, False):
+        for name in (name for name in active if name not in tasks):
+            candidates = re.findall("[a-z]+", name.lower()) if must_be_mentioned else TASKS
+            free = [task for task in candidates if task in TASKS and task not in tasks.values()]
+            if free:
+                tasks[name] = free[0]
+
+    def act(user: SimulatedUser, message: Message, age_s: float) -> None:
+        if isinstance(message, Cue):
+            user.imagine(tasks.get(message.label or choose()) if message.phase == "start" else None)
+
+    return act
