@@ -55,6 +55,9 @@ def ctl(
     until_settled: Annotated[
         bool, typer.Option("--until-settled", help="recalibrate: stop once the bias has settled.")
     ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="calibrate: go on with the unfinished calibration.")
+    ] = False,
     pace: Annotated[str | None, typer.Option(help="commands: self or cued.")] = None,
     confidence: Annotated[
         float | None, typer.Option(help="commands: answer early at this.")
@@ -74,6 +77,7 @@ def ctl(
         "marker": marker,
         "trials": trials,
         "until_settled": until_settled or None,
+        "resume": resume or None,
         "phase": phase,
         "pace": pace,
         "confidence": confidence,
@@ -149,15 +153,19 @@ def console(
         int, typer.Option(min=0, max=65535, show_default=False, help="Default: any free one.")
     ] = 0,
     user: Annotated[str, typer.Option(hidden=True, help="The name that `start` shows.")] = "",
+    seat: Annotated[
+        Path | None, typer.Option(hidden=True, help="Where `start` keeps the port and the key.")
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Serve the operator's and the participant's view, and print the address to open."""
     settings = load(config, overrides)
     if find_spec("aiohttp") is None:
         raise missing_extra("console", "The console")
+    from bci_online.console.seat import Seat
     from bci_online.console.server import serve
 
-    serve(settings, port, lambda url: print(url, flush=True), user)
+    serve(settings, port, lambda url: print(url, flush=True), user, Seat.load(seat))
 
 
 def doctor(

@@ -1,127 +1,191 @@
 """What the operator's buttons do: ops on the daemon, and the run of trials that goes with them."""
 
 import asyncio
-import math
+from collections.abc import Mapping
 from typing import Any
 
 from bci_online.config import Config
-from bci_online.console.pages import Commands, Drawn, Page, Pages, Start, item
+from bci_online.console import clock
+from bci_online.console.pages import Commands, Control, Drawn, Page, Pages, RunKind, Start, item
 from bci_online.console.relay import Relay
 from bci_online.console.run import MODES, Run
-from bci_online.core.paradigm import paradigm_of, plan_run
+from bci_online.console.seat import Seat
+from bci_online.core.paradigm import can_fit, plan_run, require_enough_trials
 from bci_online.errors import BciError
 from bci_online.messages import Status
 
+_UNDER_WAY = "A run is under way. Finish or abort it first."
+#: Add trials gives each class this share of its trials again, and at least one balanced block.
+_MORE_SHARE, _LEAST_MORE = 0.25, 2
+
 
 class Director:
-    def __init__(self, config: Config, relay: Relay, pages: Pages) -> None:
-        self._config, self._relay, self._pages = config, relay, pages
+    def __init__(self, config: Config, relay: Relay, pages: Pages, seat: Seat) -> None:
+        self._config, self._relay, self._pages, self._seat = config, relay, pages, seat
+        #: The run under way, or the last one, whose result stays on show.
         self._run: Run | None = None
         self._task: asyncio.Task[None] | None = None
-        #: A status from before this time, on the daemon's clock, says nothing about the run.
-        self._since_t = math.inf
+        #: The model that the last action, if it was a rollback, returned to.
+        self._rolled_back_to: str | None = None
         self._one_at_a_time = asyncio.Lock()
         self._told: dict[Page, dict[str, Any]] = {}
 
     async def start(self, request: Start) -> None:
         async with self._one_at_a_time:
-            if self._run:
-                raise BciError("A run is under way. Finish or abort it first.")
-            trials = plan_run(self._config, request.trials_per_class, request.kind != "select")
-            status = await self._relay.client.status()
-            if set(status.classes) != set(self._config.classes):
-                raise BciError("The daemon has other classes. Start the console with its config.")
-            config = self._at_the_pace_of(status)
-            idle_s = paradigm_of(config).idle_block_s(config, MODES.get(request.kind))
-            run = Run(request.kind, trials, idle_s, self._relay, self._pages, self._announce)
-            if run.mode:
-                await self._relay.client.control(request.kind)
-                status = await self._relay.client.status()
+            kind, goal = request.kind, request.trials_per_class
+            if self._active:
+                if (self._active.kind, self._active.goal) == (kind, goal):
+                    return  # The button was pressed twice.
+                raise BciError(_UNDER_WAY)
+            plan_run(self._config, 1, cued=kind != "select")  # It raises if there is no such run.
+            if kind == "calibrate":
+                require_enough_trials(self._config, goal)
+            status = await self._status()
+            if kind in MODES:
+                await self._relay.client.control(kind)
             elif status.mode != "running":
                 raise BciError(f"That needs a model in use, and the daemon is {status.mode}.")
-            self._run, self._since_t = run, status.t
-            self._task = asyncio.create_task(self._conduct(run))
+            await self._begin(kind, goal)
 
-    async def control(self, op: str) -> None:
+    async def go_on(self, more: bool) -> None:
+        """Go on with trials that were left unfinished. With `more`, or in a run, add to them."""
         async with self._one_at_a_time:
-            ends_run = self._run is not None and op in ("finish", "abort")
-            # If the daemon refuses to finish, for want of trials say, the run goes on.
-            if not (ends_run and self._run and self._run.mode is None):
-                await self._relay.client.control(op)
-            if ends_run:
+            run = self._active
+            if run is None:
+                kind, usable = await self._take_over(await self._status())
+                goal = self._goal(kind)
+                await self._begin(kind, _raised(max(goal, *usable.values())) if more else goal)
+            elif more and run.is_cueing:
+                run.goal = _raised(run.goal)
+                self._keep_goal(run)
+                self._announce()
+
+    async def control(self, request: Control) -> None:
+        async with self._one_at_a_time:
+            op, run = request.op, self._active
+            if op == "finish":
+                await self._finish()
+                return
+            if op == "rollback" and request.model and request.model != (await self._status()).model:
+                raise BciError("The model has changed since you asked, so nothing was rolled back.")
+            if op == "abort" and run:
                 await self.stop()
+                if run.mode is None:
+                    return
+            arguments = {"resume": True} if request.resume else {}
+            reply = await self._relay.client.control(op, **arguments)
+            if op not in ("pause", "resume") and not self._active:
+                self._run, self._rolled_back_to = None, reply["model"] if op == "rollback" else None
+                self._announce()
 
     async def set_commands(self, request: Commands) -> None:
-        settings = request.model_dump(exclude={"do"}, exclude_none=True)
-        await self._relay.client.control("commands", **settings)
+        if not request.switches.keys() <= self._config.switches().keys():
+            raise BciError("Bad request: that is no setting of the commands.")
+        await self._relay.client.control("commands", **request.switches)
 
     async def ask(self) -> None:
-        if self._run:
-            raise BciError("A run is under way. Finish or abort it first.")
+        if self._active:
+            raise BciError(_UNDER_WAY)
         await self._relay.client.control("cue", phase="start")
 
-    async def stop(self) -> None:
+    async def stop(self, timeout_s: float | None = None) -> None:
         """End the run, and leave the daemon's mode as it is."""
-        if self._task:
-            self._cancel()
-            await asyncio.wait([self._task])
+        if self._active and self._task:
+            self._active.end("abort")
+            await asyncio.wait([self._task], timeout=timeout_s)
 
     def report(self, page: Page, drawn: Drawn) -> None:
-        if self._run:
-            self._run.report(page, drawn)
+        if self._active:
+            self._active.report(page, drawn)
 
     def notice_change(self) -> None:
-        """Call when the status has changed, or a page came, went, or was hidden or shown."""
-        run, status = self._run, self._relay.status
-        if run and status and self._has_moved_on(status, run):
-            self._cancel()
-            if run.mode and status.outcome is None and status.fitting is None:
-                self._warn("The run was stopped: the daemon was told to abort, or restarted.")
-        if self._run:
-            self._run.wake()
+        """Call when the daemon has said something, or a page came, went, or was hidden or shown."""
+        if self._active:
+            self._active.wake()
+        elif self._run and self._relay.status and self._run.is_outdated(self._relay.status):
+            self._run = None
         self._announce()
 
-    def _has_moved_on(self, status: Status, run: Run) -> bool:
-        """Another client finished or aborted it, it stopped by itself, or the daemon restarted."""
-        if status.t <= self._since_t or self._one_at_a_time.locked():
-            return False
-        if run.mode is None:  # The last recalibration's refit may still go on.
-            return status.mode != "running"
-        return status.mode != run.mode or status.fitting is not None
+    @property
+    def _active(self) -> Run | None:
+        return self._run if self._run and self._run.phase != "over" else None
 
-    def _at_the_pace_of(self, status: Status) -> Config:
-        """The pace may have been set since the daemon started."""
-        pace = status.commands.pace if status.commands else None
-        commands = self._config.commands.model_copy(update={"pace": pace})
-        return self._config.model_copy(update={"commands": commands})
+    async def _status(self) -> Status:
+        status = await self._relay.client.status()
+        if set(status.classes) != set(self._config.classes):
+            raise BciError("The daemon has other classes. Start the console with its config.")
+        return status
 
-    async def _conduct(self, run: Run) -> None:
-        try:
-            await run.play()
-            self._run = None
-            if run.mode:
-                await self._relay.client.control("finish")
-        except BciError as error:
-            self._run = None
-            self._warn(str(error))
-        self._announce()
+    async def _finish(self) -> None:
+        """If another program gave the cues, it is the daemon that knows what may be amiss."""
+        run = self._active
+        if run:
+            if run.kind == "calibrate":
+                self._require_enough({name: run.counted[name] for name in self._config.classes})
+            run.end("finish")
+            return
+        status = await self._status()
+        if status.unfinished and status.mode not in MODES.values():
+            self._require_enough(status.unfinished.trials)
+            kind, _ = await self._take_over(status)
+            await self._begin(kind, self._goal(kind), finish=True)
+            return
+        if self._run and self._run.mode == status.mode == "calibrating":
+            self._require_enough(status.usable_trials)
+        await self._relay.client.control("finish")
+        self._run = None
 
-    def _cancel(self) -> None:
-        if self._run and self._task:
-            self._run = None
-            self._task.cancel()
-            self._announce()
+    def _require_enough(self, usable: Mapping[str, int]) -> None:
+        if not can_fit(self._config, usable):
+            counts = ", ".join(f"{name} {count}" for name, count in usable.items())
+            raise BciError(f"It is too early to finish: a model needs more trials than {counts}.")
 
-    def _warn(self, text: str) -> None:
-        self._pages.send([item("notice", text)], "operator")
+    async def _take_over(self, status: Status) -> tuple[RunKind, dict[str, int]]:
+        """The kind and the usable trials of the task that the daemon is in, or had to leave."""
+        if status.mode == "recalibrating":
+            return "recalibrate", status.usable_trials
+        if status.mode == "calibrating":
+            return "calibrate", status.usable_trials
+        await self._relay.client.control("calibrate", resume=True)
+        return "calibrate", (await self._status()).usable_trials
+
+    async def _begin(self, kind: RunKind, goal: int, finish: bool = False) -> None:
+        status = await self._status()
+        # The pace may have been set since the daemon started.
+        config = self._config.switched({"pace": status.commands.pace if status.commands else None})
+        run = Run(kind, goal, config, status, self._relay, self._pages, self._announce)
+        if finish:
+            run.end("finish")
+        self._keep_goal(run)
+        self._run, self._rolled_back_to = run, None
+        self._task = asyncio.create_task(run.play())
+
+    def _goal(self, kind: str) -> int:
+        return self._seat.goals.get(kind, self._config.schedule.trials_per_class)
+
+    def _keep_goal(self, run: Run) -> None:
+        if run.mode and self._seat.goals.get(run.kind) != run.goal:
+            self._seat.goals[run.kind] = run.goal
+            self._seat.save()
 
     def _announce(self) -> None:
-        run, told = self._run, self._told
-        shared = {"run": run and run.describe(), "views": len(self._pages.showing("participant"))}
-        self._told = {
-            page: shared | {"presents": run is not None and page is run.presenter}
-            for page in self._pages
+        run, answers, told = self._run, self._relay.answers, self._told
+        shared = {
+            "run": run and run.describe(),
+            "cued": answers.latest
+            and {"number": answers.number, "open": answers.latest.is_open}
+            | answers.latest.describe(),
+            "mute": answers.is_mute,
+            "goals": {kind: self._goal(kind) for kind in MODES},
+            "rolled_back_to": self._rolled_back_to,
+            "views": len(self._pages.showing("participant")),
         }
+        presenter = self._active and self._active.presenter
+        self._told = {page: shared | {"presents": page is presenter} for page in self._pages}
         for page, state in self._told.items():
             if state != told.get(page):
-                page.send(item("stage", state))
+                page.send(item("stage", state | {"now": clock.now()}))
+
+
+def _raised(goal: int) -> int:
+    return goal + max(round(_MORE_SHARE * goal), _LEAST_MORE)

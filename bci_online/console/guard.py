@@ -5,15 +5,18 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
+from bci_online.console.seat import Seat
+
 HOST = "127.0.0.1"
 STATIC = "/static"
+RETURN = "/return"
 
 
 class Guard:
-    """Scripts and styles hold no secret. Everything else needs the token."""
+    """Scripts, styles and the reply to a returning page hold no secret. The rest needs a token."""
 
-    def __init__(self, port: int) -> None:
-        self._token = secrets.token_urlsafe(24)
+    def __init__(self, seat: Seat) -> None:
+        self._seat, self._token, port = seat, seat.token(), seat.port
         self._hosts = [f"{name}:{port}".removesuffix(":80") for name in (HOST, "localhost")]
         self.url = f"http://{self._hosts[0]}/?token={self._token}"
         sockets = " ".join(f"ws://{host}" for host in self._hosts)
@@ -40,13 +43,17 @@ class Guard:
         if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             raise web.HTTPForbidden(text="The console answers only its own pages.")
         token = request.query.get("token", "").encode(errors="replace")
-        if not request.path.startswith(f"{STATIC}/") and not secrets.compare_digest(
-            token, self._token.encode()
-        ):
+        is_public = request.path.startswith(f"{STATIC}/") or request.path == RETURN
+        if not (is_public or secrets.compare_digest(token, self._token.encode())):
             raise web.HTTPForbidden(
                 text="The token is missing or old. Open the address that the console printed."
             )
         return await handler(request)
+
+    async def welcome_back(self, request: web.Request) -> web.Response:
+        """All that a page with the seat's key needs to trust this console and find its token."""
+        proof = self._seat.proof(request.query.get("challenge", ""))
+        return web.json_response({"proof": proof, "salt": self._seat.salt})
 
     async def add_headers(self, _: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(self._headers)

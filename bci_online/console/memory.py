@@ -7,7 +7,7 @@ from typing import Any
 from bci_online.console.pages import item
 from bci_online.dsp.montage import flat_position
 from bci_online.frontend.channels import channel_sites
-from bci_online.messages import Status
+from bci_online.messages import Command, Status, Withheld
 
 _MOST_POINTS = 3600
 
@@ -19,13 +19,23 @@ class Memory:
         #: The classifier as it was when the latest recalibration began.
         self._before: dict[str, Any] | None = None
         self._places: dict[str, list[float] | None] = {}
+        #: The last command and the last withheld answer since the console began to listen.
+        self._published: dict[str, Any] = {"since_s": time.time(), "withheld_count": 0}
 
     def everything(self) -> list[str]:
         return [
             item("history", list(self._points)),
             item("before", self._before),
             item("places", self._places),
+            item("published", self._published),
         ]
+
+    def note(self, message: Command | Withheld) -> str:
+        """Returns what the pages are to be told."""
+        text = message.command if isinstance(message, Command) else message.reason
+        self._published[message.topic] = {"text": text, "time_s": time.time()}
+        self._published["withheld_count"] += isinstance(message, Withheld)
+        return item("published", self._published)
 
     def take(self, status: Status) -> list[str]:
         """Returns what is new."""

@@ -9,8 +9,6 @@ from typing import Annotated, Literal
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from bci_online.messages import Pace
-
 View = Literal["operator", "participant"]
 RunKind = Literal["calibrate", "recalibrate", "practice", "select"]
 
@@ -24,6 +22,9 @@ class _Request(BaseModel):
 class Control(_Request):
     do: Literal["control"]
     op: Literal["calibrate", "recalibrate", "finish", "abort", "rollback", "pause", "resume"]
+    #: For a rollback, the model that is to be given up. Two clicks then take only one step.
+    model: str | None = None
+    resume: bool = False
 
 
 class Start(_Request):
@@ -32,14 +33,15 @@ class Start(_Request):
     trials_per_class: int = Field(ge=1, le=1000)
 
 
+class GoOn(_Request):
+    do: Literal["continue", "extend"]
+
+
 class Commands(_Request):
-    """The daemon checks the ranges."""
+    """The daemon checks the keys and their values."""
 
     do: Literal["commands"]
-    pace: Pace | None = None
-    floor: float | None = None
-    false_per_minute: float | None = None
-    balance: bool | None = None
+    switches: dict[str, bool | float | str]
 
 
 class Ask(_Request):
@@ -65,7 +67,7 @@ class Drawn(_Request):
     t: float
 
 
-Request = Control | Start | Commands | Ask | Visible | Ping | Drawn
+Request = Control | Start | GoOn | Commands | Ask | Visible | Ping | Drawn
 REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="do")])
 
 

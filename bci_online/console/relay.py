@@ -6,10 +6,11 @@ from contextlib import suppress
 
 from bci_online.client import AsyncClient, connection_to
 from bci_online.config import Config
+from bci_online.console.answers import Answers
 from bci_online.console.memory import Memory
 from bci_online.console.pages import Page, Pages, item
 from bci_online.errors import DaemonSilent
-from bci_online.messages import Message, Status
+from bci_online.messages import Command, Message, Status, Withheld
 
 # Messages are fetched on a timer. Waking for each would take a core at the very moment when the
 # feedback application wants one. Neither period divides the frames', so no collision repeats.
@@ -22,6 +23,7 @@ class Relay:
         self.client = AsyncClient(**self._connection)
         #: None while the daemon is silent.
         self.status: Status | None = None
+        self.answers = Answers(config)
         self._silence: str | None = None
         self._signal: AsyncClient | None = None
         self._memory = Memory()
@@ -35,18 +37,19 @@ class Relay:
             page.send(item("silence", self._silence))
 
     async def run(self, on_change: Callable[[], None]) -> None:
-        """`on_change` is called after each new status, and when the daemon falls silent."""
+        """`on_change` is called after any message but a `prob`, and if the daemon falls silent."""
         while True:
             await asyncio.sleep(_FEEDBACK_S if self._pages.showing("participant") else _WATCHING_S)
-            last = self.status
             try:
-                self._forward(await _waiting(self.client))
+                messages = await _waiting(self.client)
+                self._forward(messages)
+                if any(message.topic != "prob" for message in messages):
+                    on_change()
             except DaemonSilent as error:
                 self.status, self._silence = None, str(error)
                 self._pages.send([item("silence", self._silence)])
-            await self._forward_signal()
-            if self.status is not last:
                 on_change()
+            await self._forward_signal()
 
     def close(self) -> None:
         self.client.close()
@@ -58,6 +61,10 @@ class Relay:
             if isinstance(message, Status):
                 self.status = message
                 self._pages.send(self._memory.take(message), "operator")
+            elif isinstance(message, Command | Withheld):
+                self._pages.send([self._memory.note(message)], "operator")
+            if self.answers.take(message):
+                self._pages.send([item("stray", message)], "participant")
         if self._pages:
             # A page shows only the newest probabilities, and a hidden one none.
             newest = [m for m in messages if m.topic == "prob"][-1:]

@@ -4,6 +4,7 @@ import asyncio
 import errno
 import os
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,16 +13,18 @@ from typing import Any
 from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
+from bci_online import __version__
 from bci_online.config import Config
 from bci_online.console import clock
 from bci_online.console.director import Director
-from bci_online.console.guard import HOST, STATIC, Guard
+from bci_online.console.guard import HOST, RETURN, STATIC, Guard
 from bci_online.console.pages import (
     REQUEST,
     Ask,
     Commands,
     Control,
     Drawn,
+    GoOn,
     Page,
     Pages,
     Ping,
@@ -31,6 +34,8 @@ from bci_online.console.pages import (
     item,
 )
 from bci_online.console.relay import Relay
+from bci_online.console.seat import Seat
+from bci_online.console.words import participant_words
 from bci_online.core.paradigm import paradigm_of
 from bci_online.errors import BciError
 from bci_online.io.processes import lower_priority, on_stop_request
@@ -40,19 +45,41 @@ _FOLDER = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _REQUEST_BYTES = 4096
 _PULSE_S = 1.0
+#: The seat's file is written this often, since its age says for how long no console has run.
+_SEAT_S = 600.0
+#: The last console may take this long to let go of the seat's port.
+_PORT_WAIT_S = 3.0
 
 
-def serve(config: Config, port: int, tell_url: Callable[[str], None], user: str = "") -> None:
-    """Until Ctrl-C or a request to stop. Port 0 is any free one."""
+def serve(
+    config: Config, port: int, tell_url: Callable[[str], None], user: str, seat: Seat
+) -> None:
+    """Until Ctrl-C or a request to stop. Port 0 is the seat's, or else any free one."""
+    setup = _setup(config, user, seat)
+    listener = _listen(port) if port else _listen_again(seat.port)
+    seat.port = listener.getsockname()[1]
+    seat.save()
+    _give_way()
+    with listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
+        asyncio.run(Console(config, setup, seat).serve(listener, tell_url))
+
+
+def _listen_again(port: int) -> socket.socket:
+    deadline = time.monotonic() + _PORT_WAIT_S
+    while time.monotonic() < deadline:
+        with suppress(BciError):
+            return _listen(port)
+        time.sleep(0.1)
+    return _listen(0)
+
+
+def _listen(port: int) -> socket.socket:
     try:
-        listener = socket.create_server((HOST, port))
+        return socket.create_server((HOST, port))
     except OSError as error:
         taken = error.errno == errno.EADDRINUSE  # Windows has no text for a socket's errno.
         cause = "Address already in use" if taken else error.strerror
         raise BciError(f"Cannot listen on port {port}: {cause}. Choose another --port.") from None
-    _give_way()
-    with listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(Console(config, user).serve(listener, tell_url))
 
 
 def _give_way() -> None:
@@ -64,19 +91,20 @@ def _give_way() -> None:
 
 
 class Console:
-    def __init__(self, config: Config, user: str) -> None:
-        self._setup = _setup(config, user)
+    def __init__(self, config: Config, setup: dict[str, Any], seat: Seat) -> None:
+        self._setup, self._seat = setup, seat
         self._scene = paradigm_of(config).scene
         self._pages = Pages()
         self._relay = Relay(config, self._pages)
-        self._director = Director(config, self._relay, self._pages)
+        self._director = Director(config, self._relay, self._pages, seat)
 
     async def serve(self, listener: socket.socket, tell_url: Callable[[str], None]) -> None:
-        guard = Guard(listener.getsockname()[1])
+        guard = Guard(self._seat)
         app = web.Application(middlewares=[guard.check])
         app.on_response_prepare.append(guard.add_headers)
         app.router.add_get("/", _file(_FOLDER / "operator.html", "text/html"))
         app.router.add_get("/participant", _file(_FOLDER / "participant.html", "text/html"))
+        app.router.add_get(RETURN, guard.welcome_back)
         app.router.add_get("/socket/{view:operator|participant}", self._attend)
         for route, folder in {STATIC: _FOLDER, f"{STATIC}/scene": self._scene}.items():
             for path in folder.rglob("*"):
@@ -85,7 +113,9 @@ class Console:
                     app.router.add_get(f"{route}/{name}", _file(path, _TYPES[path.suffix]))
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
-        work = asyncio.gather(self._relay.run(self._director.notice_change), self._pulse())
+        work = asyncio.gather(
+            self._relay.run(self._director.notice_change), self._pulse(), self._keep_seat()
+        )
         loop = asyncio.get_running_loop()
         on_stop_request(lambda _: loop.is_closed() or loop.call_soon_threadsafe(work.cancel))
         try:
@@ -93,7 +123,7 @@ class Console:
             tell_url(guard.url)
             await work
         finally:
-            await self._director.stop()
+            await self._director.stop(timeout_s=1.0)  # The daemon may have gone already.
             for page in self._pages:
                 page.close()
             await runner.cleanup()
@@ -105,6 +135,11 @@ class Console:
             await asyncio.sleep(_PULSE_S)
             if self._relay.status is None:
                 self._pages.send([item("pulse", None)])
+
+    async def _keep_seat(self) -> None:
+        while True:
+            await asyncio.sleep(_SEAT_S)
+            await asyncio.to_thread(self._seat.save)
 
     async def _attend(self, request: web.Request) -> web.WebSocketResponse:
         connection = web.WebSocketResponse(compress=False, max_msg_size=_REQUEST_BYTES, timeout=1)
@@ -137,26 +172,33 @@ class Console:
                     self._director.notice_change()
                 case Start() as start:
                     await self._director.start(start)
+                case GoOn(do=do):
+                    await self._director.go_on(more=do == "extend")
                 case Commands() as commands:
                     await self._director.set_commands(commands)
                 case Ask():
                     await self._director.ask()
-                case Control(op=op):
-                    await self._director.control(op)
+                case Control() as control:
+                    await self._director.control(control)
         except ValidationError as error:
             page.send(item("notice", f"Bad request: {error.errors()[0]['msg']}."))
         except BciError as error:
             page.send(item("notice", str(error)))
 
 
-def _setup(config: Config, user: str) -> dict[str, Any]:
+def _setup(config: Config, user: str, seat: Seat) -> dict[str, Any]:
     return {
+        "key": seat.key,
+        # A page that comes back to other scripts than its own loads them.
+        "edition": f"{__version__} {config.features.paradigm}",
+        "words": participant_words(config),
+        "source": config.source.name,
         "user": user,
         "publish": config.output.publish,
         "starter": config.starter.enabled,
         "continuous": paradigm_of(config).scorer.is_continuous,
+        "stimuli": paradigm_of(config).needs_screen,
         "labels": config.features.labels,
-        "task_starts_s": config.cues.window[0],
         "trials_per_class": config.schedule.trials_per_class,
     }
 

@@ -41,4 +41,7 @@ export const shorten = (text, most) => {
 export const figure = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits));
 export const percent = (value) => (value == null ? "–" : `${Math.round(100 * value)}%`);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-export const clockTime = () => new Date().toLocaleTimeString([], { hourCycle: "h23" });
+export const sum = (counts) => Object.values(counts ?? {}).reduce((total, count) => total + count, 0);
+export const clockTime = (unixS) => new Date(1000 * unixS).toLocaleTimeString([], { hourCycle: "h23" });
+export const dateAndTime = (iso) =>
+  new Date(iso).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });

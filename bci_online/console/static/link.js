@@ -7,15 +7,29 @@ const LOST = {
   token: ["Console restarted", "This address is out of date. Open the one that it printed."],
 };
 
+/** As `Seat` in seat.py signs. */
+async function signed(key, purpose, text) {
+  const bytes = (string) => new TextEncoder().encode(string);
+  const secret = await crypto.subtle.importKey("raw", bytes(key), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  const digest = await crypto.subtle.sign("HMAC", secret, bytes(`${purpose} ${location.port || 80} ${text}`));
+  return [...new Uint8Array(digest, 0, 24)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
 export class Link {
   #view;
   #socket = null;
   #handlers = new Map();
   #watchdog;
+  /** The console's first message. Its key lets this page come back after a restart. */
+  #setup = null;
 
   /** Besides the console's topics there are "open", and "lost" with {what, title, detail}. */
   constructor(view) {
     this.#view = view;
+    this.on("setup", (setup) => {
+      if (this.#setup && this.#setup.edition !== setup.edition) location.reload();
+      this.#setup = setup;
+    });
     this.on("silence", (detail) =>
       this.#emit("lost", { what: "daemon", title: "No daemon", detail }),
     );
@@ -68,12 +82,18 @@ export class Link {
     setTimeout(() => this.#retry(), RETRY_MS);
   }
 
-  // A refused WebSocket does not say why; a plain request does.
+  // Any program may have the port by now. It gets no token unless it proves that it has the key.
   async #retry() {
-    const options = { method: "HEAD", signal: AbortSignal.timeout(SILENCE_MS) };
-    const reply = await fetch(location.href, options).catch(() => null);
-    if (reply?.ok) return this.#connect();
-    if (reply) return this.#lose("token");
+    if (!this.#setup) return this.#connect();
+    const [{ key }, challenge] = [this.#setup, crypto.randomUUID()];
+    const reply = await fetch(`/return?challenge=${challenge}`, { signal: AbortSignal.timeout(SILENCE_MS) })
+      .then((response) => response.json())
+      .catch(() => null);
+    if (reply?.proof === (await signed(key, "proof", challenge))) {
+      history.replaceState(null, "", `?token=${await signed(key, "token", reply.salt)}`);
+      return this.#connect();
+    }
+    this.#lose(reply ? "token" : "console");
     setTimeout(() => this.#retry(), RETRY_MS);
   }
 

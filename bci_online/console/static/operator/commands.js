@@ -43,7 +43,7 @@ function interpolate(points, x) {
 }
 
 export function showCommands(link) {
-  let [status, run, continuous, stops, withheld] = [null, null, true, [], 0];
+  let [status, run, continuous, stops] = [null, null, true, []];
   const [pace, caution] = [byId("pace"), byId("caution")];
 
   // Where evidence comes only in trials, it is the floor that withholds, at either pace.
@@ -91,11 +91,11 @@ export function showCommands(link) {
     byId("ask").disabled = Boolean(run) || status?.state !== "running";
   };
 
-  pace.onchange = () => link.send({ do: "commands", pace: pace.value });
+  const change = (switches) => link.send({ do: "commands", switches });
+  pace.onchange = () => change({ pace: pace.value });
   caution.oninput = showForecast;
-  caution.onchange = () =>
-    link.send({ do: "commands", [cautionNow().key]: stops[caution.valueAsNumber] });
-  byId("balance").onchange = ({ target }) => link.send({ do: "commands", balance: target.checked });
+  caution.onchange = () => change({ [cautionNow().key]: stops[caution.valueAsNumber] });
+  byId("balance").onchange = ({ target }) => change({ balance: target.checked });
   byId("ask").onclick = () => link.send({ do: "ask" });
 
   link.on("setup", (setup) => {
@@ -107,15 +107,16 @@ export function showCommands(link) {
     update();
   });
   link.on("stage", (stage) => {
-    run = stage.run;
+    run = stage.run?.phase === "over" ? null : stage.run;
     update();
   });
   link.on("lost", () => {
     status = null;
     update();
   });
-  link.on("withheld", ({ reason }) => {
-    byId("withheld").hidden = false;
-    setText(byId("withheld"), `${++withheld} withheld, the last at ${clockTime()}. ${reason}`);
+  link.on("published", ({ withheld, withheld_count: count }) => {
+    byId("withheld").hidden = !withheld;
+    if (withheld)
+      setText(byId("withheld"), `${count} withheld, the last at ${clockTime(withheld.time_s)}. ${withheld.text}`);
   });
 }

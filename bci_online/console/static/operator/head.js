@@ -38,7 +38,7 @@ function closest(points) {
 
 function draw(box, states, places) {
   const names = Object.keys(states);
-  if (!names.length) return placeholder(box, "No electrodes yet.");
+  if (!names.length) return placeholder(box, "No signal");
   const placed = names.filter((name) => Array.isArray(places[name]));
   const others = names.filter((name) => !placed.includes(name));
 
@@ -69,7 +69,7 @@ function draw(box, states, places) {
 }
 
 export function showHead(link) {
-  let places = {};
+  let [places, frames] = [{}, null];
   const show = chart(byId("head"), draw);
   link.on("places", (message) => (places = message));
   const listLeftOut = onChange((entries) => {
@@ -80,7 +80,11 @@ export function showHead(link) {
       ...entries.map(([name, why]) => html("li", {}, `${name} – ${why}`)),
     );
   });
-  link.on("status", ({ channels, left_out }) => {
+  link.on("status", (status) => {
+    // A stream that has frozen keeps its last verdicts, which then say nothing.
+    const isFrozen = status.state === "stalled" && status.frames === frames;
+    const [channels, left_out] = [isFrozen ? {} : status.channels, status.left_out];
+    frames = status.frames;
     listLeftOut(Object.entries(left_out));
     show(channels, places);
     const all = Object.entries(channels);

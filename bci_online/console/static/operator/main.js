@@ -1,5 +1,6 @@
 // The operator view: each topic goes to the panels that show it.
 
+import { keepAwake } from "../awake.js";
 import { byId } from "../dom.js";
 import { Link } from "../link.js";
 import { showClasses } from "./classes.js";
@@ -12,8 +13,11 @@ import { showOutput } from "./output.js";
 import { showSignal } from "./signal.js";
 import { showState } from "./state.js";
 
-byId("participant").href = `/participant${location.search}`;
 const link = new Link("operator");
+const pointToParticipant = () => (byId("participant").href = `/participant${location.search}`);
+pointToParticipant();
+link.on("open", pointToParticipant); // The token is new after a restart.
+keepAwake();
 showState(link);
 showControls(link);
 showCommands(link);

@@ -24,7 +24,7 @@ function meter(name, index, threshold) {
     fill.style.transform = `scaleX(${Number(text) || 0})`;
     number.textContent = text;
   });
-  return { row, show: (values) => set(figure(values?.[name])) };
+  return { name, row, show: (values) => set(figure(values?.[name])) };
 }
 
 export function showOutput(link) {
@@ -41,6 +41,8 @@ export function showOutput(link) {
     const group = (title, rows) =>
       html("div", {}, html("h3", {}, title), ...rows.map(({ row }) => row));
     panel.style.setProperty("--classes", classes.length + selfPaced / 2);
+    const letters = Math.max(detector.name.length, ...classes.map((name) => name.length));
+    panel.style.setProperty("--names", `min(${letters + 1}ch, 55%)`);
     panel.replaceChildren(
       group("Probability", meters.p),
       ...(selfPaced ? [group("Detector: in control, or at rest?", [detector])] : []),
@@ -55,7 +57,6 @@ export function showOutput(link) {
     }
   };
 
-  setText(byId("command"), "No command yet.");
   link.on("status", (status) => {
     build(status.classes, status.thresholds, status.commands?.pace === "self");
     if (["waiting", "stalled"].includes(status.state)) show(null);
@@ -69,7 +70,8 @@ export function showOutput(link) {
   link.on("cue", ({ phase, class: name }) =>
     setText(byId("cue"), phase !== "start" ? "" : name ? `cue: ${name}` : "asking"),
   );
-  link.on("command", ({ command }) => {
-    byId("command").replaceChildren(`Command at ${clockTime()}: `, html("strong", {}, command));
+  link.on("published", ({ command, since_s }) => {
+    if (!command) return setText(byId("command"), `No command since ${clockTime(since_s)}.`);
+    byId("command").replaceChildren(`Command at ${clockTime(command.time_s)}: `, html("strong", {}, command.text));
   });
 }

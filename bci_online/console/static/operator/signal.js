@@ -6,7 +6,11 @@ import { watchSize } from "./plot.js";
 const SPAN_S = 6;
 const ROWS = 16;
 const GAP_S = 0.5;
-const COLOURS = { trace: "#33475b", bad: "#b34700", text: "#5a6673", grid: "#edf0f3" };
+/** Traces that have had no news for this long are taken away, so that they cannot pass for live. */
+const STALE_MS = 1500;
+const USUAL = { ground: "#fff", trace: "#33475b", bad: "#b34700", text: "#5a6673", grid: "#edf0f3" };
+const FORCED = { ground: "Canvas", trace: "CanvasText", bad: "LinkText", text: "CanvasText", grid: "GrayText" };
+const highContrast = matchMedia("(forced-colors: active)");
 
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
@@ -24,17 +28,19 @@ function paint(context, box, rows, spacing, rateHz) {
   const [left, right, bottom] = [3 * rem, width - 0.5 * rem, height - 2.4 * rem];
   const rowHeight = bottom / Math.max(rows.length, 4);
   const font = (size) => `${size}px ${getComputedStyle(context.canvas).fontFamily}`;
-  context.fillStyle = "#fff";
+  const colours = highContrast.matches ? FORCED : USUAL;
+  context.fillStyle = colours.ground;
   context.fillRect(0, 0, width + 1, height + 1);
   Object.assign(context, { font: font(0.86 * rem), textAlign: "center", textBaseline: "middle" });
   for (let second = 0; second <= SPAN_S; second++) {
     const x = right - ((right - left) * second) / SPAN_S;
-    context.fillStyle = COLOURS.grid;
+    context.fillStyle = colours.grid;
     context.fillRect(Math.round(x), 0, 1, bottom);
-    context.fillStyle = COLOURS.text;
+    context.fillStyle = colours.text;
     context.fillText(String(second), x, bottom + 0.7 * rem);
   }
   context.fillText("Seconds ago", (left + right) / 2, bottom + 1.8 * rem);
+  if (!rows.length) context.fillText("No signal", (left + right) / 2, bottom / 2);
   Object.assign(context, {
     font: font(Math.min(0.86 * rem, 0.9 * rowHeight)),
     textAlign: "right",
@@ -43,9 +49,9 @@ function paint(context, box, rows, spacing, rateHz) {
   const step = (right - left) / (SPAN_S * rateHz);
   rows.forEach(({ name, values, bad }, row) => {
     const middle = (row + 0.5) * rowHeight;
-    context.fillStyle = bad ? COLOURS.bad : COLOURS.text;
+    context.fillStyle = bad ? colours.bad : colours.text;
     context.fillText(`${bad ? "■ " : ""}${shorten(name, 6)}`, left - 6, middle, left - 6);
-    context.strokeStyle = bad ? COLOURS.bad : COLOURS.trace;
+    context.strokeStyle = bad ? colours.bad : colours.trace;
     context.beginPath();
     values.forEach((value, i) => {
       const y = middle - rowHeight * clamp(value / spacing, -1, 1);
@@ -59,6 +65,7 @@ export function showSignal(link) {
   const [canvas, choice] = [byId("signal"), byId("channels")];
   const context = canvas.getContext("2d", { alpha: false });
   let [box, last, traces, states, spacing, requested] = [null, null, [], {}, 1, false];
+  let expiry;
 
   const draw = () => {
     requested = false;
@@ -75,7 +82,7 @@ export function showSignal(link) {
     );
     setText(
       byId("scale"),
-      rows.length ? `rows ${Number(spacing.toPrecision(1))} apart, in the stream’s unit` : "",
+      rows.length ? `rows ${Number(spacing.toPrecision(1))} apart, in the stream’s unit` : "no signal",
     );
     paint(context, box, rows, spacing, last?.rate_hz);
   };
@@ -89,7 +96,7 @@ export function showSignal(link) {
     traces = [];
   });
 
-  choice.onchange = redraw;
+  choice.onchange = highContrast.onchange = redraw;
   watchSize(canvas, (size) => {
     box = size;
     canvas.width = Math.round(box.width * devicePixelRatio);
@@ -106,6 +113,11 @@ export function showSignal(link) {
     const kept = Math.round(SPAN_S * signal.rate_hz);
     traces = signal.samples.map((values, i) => [...(traces[i] ?? []), ...values].slice(-kept));
     last = signal;
+    clearTimeout(expiry);
+    expiry = setTimeout(() => {
+      traces = [];
+      redraw();
+    }, STALE_MS + 1000 * lengthS);
     redraw();
   });
 }

@@ -1,47 +1,26 @@
-// In words: the daemon's state, what is under way, and how the last calibration went.
+// The top of the page: the daemon's state, its source, what is under way, and the warnings.
 
 import { byId, html, onChange, setData, setText } from "../dom.js";
+import { activity } from "./activity.js";
 import { guide } from "./steps.js";
 
-const RUNS = {
-  calibrate: "Calibration",
-  recalibrate: "Recalibration",
-  practice: "Practice",
-  select: "Free selection",
-};
-const OUTCOMES = { calibration: "Calibrated.", recalibration: "Recalibrated.", failure: "Failed." };
+/** A refusal goes after this long, or at the next try. */
+const NOTICE_MS = 15000;
+const TICK_MS = 500;
 
 // The daemon quotes its ops as `finish`.
 const plain = (text) => text.replace(/`([^`]+)`/g, "“$1”");
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
-function activity(status, run, { title, advice }) {
-  if (!status) return {};
-  const { outcome, mode, fitting } = status;
-  if (fitting !== null && mode !== "running") return { doing: "Fitting the model.", share: fitting };
-  const counts = Object.entries(status.usable_trials).map(([name, count]) => `${name} ${count}`);
-  const gathered = counts.length ? `Usable trials: ${counts.join(", ")}.` : "";
-  if (run) {
-    const idle = `The user relaxes for ${run.idle_s} s with open eyes, so that rest is learned.`;
-    const trial = `trial ${Math.min(run.done + 1, run.total)} of ${run.total}`;
-    return {
-      doing: `${RUNS[run.kind]}, ${run.idle_s ? "idle block" : trial}.`,
-      detail: run.held ? `On hold. ${run.held}` : run.idle_s ? idle : gathered,
-      urgent: Boolean(run.held),
-      share: run.done / run.total,
-    };
-  }
-  if (outcome) {
-    const urgent = outcome.kind === "failure" || Boolean(outcome.at_chance);
-    const detail = plain(outcome.summary) + (fitting === null ? "" : " A refit may still add to it.");
-    return { doing: OUTCOMES[outcome.kind], detail, urgent, share: fitting ?? undefined };
-  }
-  if (mode.endsWith("calibrating")) return { doing: "Listening for cues.", detail: gathered };
-  return { doing: title, detail: advice };
+function showSource(source, wanted) {
+  const board = source?.board ? ` (${source.board} board)` : "";
+  const kind = source?.simulated ? "Simulated signal" : "Signal";
+  setText(byId("source"), source ? `${kind}: ${source.name}${board}` : `Not connected: ${wanted}`);
+  setData(byId("source"), "simulated", Boolean(source?.simulated));
 }
 
 export function showState(link) {
-  let [setup, status, run, views, notice] = [null, null, null, 0, null];
+  let [setup, status, stage, untilMs, notice, fading] = [null, null, null, null, null, null];
 
   const listWarnings = onChange((texts) =>
     byId("warnings").replaceChildren(...texts.map((text) => html("li", {}, plain(text)))),
@@ -55,16 +34,25 @@ export function showState(link) {
     setText(byId("reason"), plain(reason));
   };
   const update = () => {
-    const guidance = status ? guide(status, setup, views) : {};
-    const { doing = "", detail = "", urgent = false, share } = activity(status, run, guidance);
+    const seconds = Math.max(Math.ceil((untilMs - performance.now()) / 1000), 1);
+    const isKnown = status && stage;
+    const guidance = isKnown ? guide(status, setup, stage.views) : {};
+    const shown = (isKnown && activity(status, stage, seconds, byId("cues").value === "page")) || guidance;
+    const { doing = "", detail = "", urgent = false, share } = shown;
     markStep(guidance.step);
     setText(byId("doing"), doing);
-    setText(byId("detail"), detail);
+    setText(byId("detail"), plain(detail));
     setData(byId("activity"), "urgent", urgent);
+    // A screen reader is not to read out every second of a countdown.
+    byId("detail").ariaLive = untilMs === null ? null : "off";
     Object.assign(byId("progress"), { hidden: share === undefined, value: share ?? 0 });
-    listWarnings(
-      [notice, ...(status?.warnings ?? []), ...(status?.outcome?.warnings ?? [])].filter(Boolean),
-    );
+    const warnings = [...(status?.warnings ?? []), ...(status?.outcome?.warnings ?? [])];
+    listWarnings([...new Set([notice, stage?.run?.problem, ...warnings])].filter(Boolean));
+  };
+  const setNotice = (text) => {
+    clearTimeout(fading);
+    [notice, fading] = [text, text && setTimeout(() => setNotice(null), NOTICE_MS)];
+    update();
   };
 
   link.on("setup", (content) => {
@@ -76,25 +64,22 @@ export function showState(link) {
     status = message;
     const isStarter = status.starter && status.state === "running";
     headline(status.state, isStarter ? "Starter" : capital(status.state), status.reason);
+    showSource(status.source, setup.source);
     update();
   });
   link.on("lost", ({ title, detail }) => {
     status = null;
     headline("lost", title, detail);
+    setText(byId("source"), "");
     update();
   });
-  link.on("stage", (stage) => {
-    ({ run, views } = stage);
+  link.on("stage", (content) => {
+    stage = content;
+    untilMs = stage.run?.until ? performance.now() + 1000 * (stage.run.until - stage.now) : null;
     setText(byId("views"), stage.views ? `(${stage.views} showing)` : "(not showing)");
     update();
   });
-  link.on("notice", (text) => {
-    notice = text;
-    update();
-  });
-  // A refusal stays on show until the next try.
-  document.querySelector("nav").addEventListener("click", ({ target }) => {
-    if (target.matches("button")) notice = null;
-    update();
-  });
+  link.on("notice", setNotice);
+  document.addEventListener("click", ({ target }) => target.matches("button") && setNotice(null));
+  setInterval(() => untilMs === null || update(), TICK_MS);
 }

@@ -11,7 +11,6 @@ export class Player {
   #clock;
   #draw;
   #trial = null;
-  #stimuli = 0;
   #answered = false;
 
   constructor(link, draw) {
@@ -21,7 +20,7 @@ export class Player {
   }
 
   play(trial) {
-    [this.#trial, this.#stimuli, this.#answered] = [trial, 0, false];
+    [this.#trial, this.#answered] = [trial, false];
     this.#clock.set(() => this.#await(trial, 0, performance.now()));
   }
 
@@ -29,9 +28,9 @@ export class Player {
     this.#trial = null;
   }
 
-  /** Leave out the remaining stimuli. A command before a whole round answers an earlier trial. */
-  answer(options) {
-    this.#answered ||= this.#stimuli >= options;
+  /** Leave out the remaining stimuli. */
+  answer() {
+    this.#answered = true;
   }
 
   #await(trial, index, dueMs) {
@@ -45,7 +44,6 @@ export class Player {
         const stillMs = 1000 * (trial.steps[last + 1].t_s - trial.steps[last].t_s);
         return this.#await(trial, last + 1, dueMs + stillMs);
       }
-      if (step.is_stimulus) this.#stimuli += 1;
       this.#draw(step, index === 0);
       this.#link.send({ do: "drawn", trial: trial.serial, step: index, t: this.#clock.now() });
       const next = trial.steps[index + 1];

@@ -1,11 +1,13 @@
 // Motion-onset buttons (Guo et al., 2008): a line appears at a button's right edge and moves left.
 
-import { setData, setText, shorten, svg } from "../dom.js";
+import { setData, svg } from "../dom.js";
+import { Label } from "../participant/label.js";
 
 const [WIDTH, HEIGHT, PITCH_X, PITCH_Y] = [200, 110, 340, 290];
 const MOTION_MS = 140;
+const ANSWER_S = 0.6;
 
-function key(name, x, y) {
+function key(name, title, x, y) {
   const face = svg("rect", {
     class: "face",
     x: -WIDTH / 2,
@@ -21,7 +23,7 @@ function key(name, x, y) {
     width: 6,
     height: HEIGHT - 28,
   });
-  const text = svg("text", { y: HEIGHT / 2 + 36 }, shorten(name, 16));
+  const text = new Label({ y: HEIGHT / 2 + 44, width: PITCH_X - 20, height: 76 }, title).element;
   const group = svg("g", { class: "key", transform: `translate(${x} ${y})` }, face, mover, text);
   return { name, mover, group };
 }
@@ -30,23 +32,38 @@ export class Scene {
   /** The phase in which a trial is shown when another program cues it. */
   static TASK_PHASE = "target";
   #keys;
-  #caption = svg("text", { class: "caption", y: -340 });
+  #words;
+  #caption = new Label({ y: -365, width: 1140, height: 130, size: 40, style: "caption" });
 
-  constructor(scene, classes) {
+  constructor(scene, classes, _thresholds, words) {
+    this.#words = words;
     const columns = classes.length === 4 ? 2 : Math.min(classes.length, 3);
     const rows = Math.ceil(classes.length / columns);
     const pitchY = rows > 2 ? 0.75 * PITCH_Y : PITCH_Y;
     this.#keys = classes.map((name, i) =>
       key(
         name,
+        words.name(name),
         ((i % columns) - (columns - 1) / 2) * PITCH_X,
         (Math.floor(i / columns) - (rows - 1) / 2) * pitchY,
       ),
     );
-    scene.replaceChildren(...this.#keys.map(({ group }) => group), this.#caption);
+    scene.replaceChildren(...this.#keys.map(({ group }) => group), this.#caption.element);
   }
 
-  show({ phase, target, choice, feedback }) {
+  /** A title, and lines that say what to do. In "free" use no button is marked. */
+  explain(use) {
+    const words = this.#words;
+    const tasks = this.#keys
+      .filter(({ name }) => words.task(name))
+      .map(({ name }) => words.say("explain_class", { name: words.name(name), task: words.task(name) }));
+    const marked = use === "free" ? [] : [words.say("explain_target")];
+    return [words.say("explain_title"), words.say("explain"), ...marked, ...tasks];
+  }
+
+  /** `restS` is how long the rest has lasted. Returns what to speak. */
+  show(trial) {
+    const [{ phase, target, choice, withheld, feedback, restS }, words] = [trial, this.#words];
     const over = feedback && (phase === "rest" || phase === "idle");
     for (const { name, group } of this.#keys) {
       setData(group, "target", name === target && phase !== "idle");
@@ -54,13 +71,12 @@ export class Scene {
     }
     let [result, text] = ["", ""];
     if (phase === "target")
-      text = target === null ? "Look at the one you want" : `Look at “${target}”`;
-    else if (over && choice !== null) {
-      if (target === null || phase === "idle") text = choice;
-      else [result, text] = choice === target ? ["hit", `✓ ${choice}`] : ["miss", `✕ ${choice}`];
-    }
-    setData(this.#caption, "result", result);
-    setText(this.#caption, shorten(text, 40));
+      text = target === null ? words.say("look_at_any") : words.say("look_at", { name: words.name(target) });
+    // The last response is over only as the rest begins, so the answer may still be on its way.
+    else if (over && (choice !== null || withheld || (phase === "rest" && restS > ANSWER_S)))
+      [result, text] = words.verdict(trial);
+    setData(this.#caption.element, "result", result);
+    this.#caption.set(text);
     return text;
   }
 
