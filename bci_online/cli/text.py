@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from bci_online.errors import BciError
+
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
@@ -12,6 +14,15 @@ def printable(text: str) -> str:
 def note(text: str) -> None:
     """For the person, not for a program that reads standard output."""
     print(printable(text), file=sys.stderr)
+
+
+def ask(question: str, advice: str) -> str:
+    """`advice` says how to do without the question, if there is nobody to answer it."""
+    print(f"{question}? ", end="", file=sys.stderr, flush=True)
+    if not (answer := sys.stdin.readline() if sys.stdin else ""):
+        note("")
+        raise BciError(f"No answer came. {advice}")
+    return answer.strip()
 
 
 def warn(warnings: Iterable[str]) -> None:

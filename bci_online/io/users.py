@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import tomllib
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,10 +12,12 @@ from urllib.parse import unquote
 
 from platformdirs import user_data_path
 
+from bci_online import limits
 from bci_online.config import Config
 from bci_online.errors import BciError
 from bci_online.io.atomic import make_private_folder, write_atomically
 from bci_online.io.config_file import apply_override, check_config, toml_key, toml_value
+from bci_online.io.text import read_text
 
 CONFIG_NAME = "bci.toml"
 _LONGEST_BYTES = 120
@@ -22,6 +25,7 @@ _LONGEST_BYTES = 120
 _STORE_PACKAGE = "PythonSoftwareFoundation.Python."
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\w")
 _HEADING = "# `bci-online start` reads this each day. docs/configuration.md has every other key.\n"
+_NO_AMPLIFIER = "# No amplifier has worked yet. The next `bci-online start` looks for one."
 
 
 def users_folder() -> Path:
@@ -75,7 +79,7 @@ def user_folder(parent: Path, name: str) -> Path:
 def first_config(folder: Path, overrides: Sequence[str]) -> tuple[str, Config]:
     """A new user's config, as TOML and as checked. Paths in it start from their folder."""
     raw: dict[str, Any] = {
-        "source": {"name": "EEG"},
+        "source": {},
         "cues": {
             "stream": "Cues",
             "end": ["800"],
@@ -94,14 +98,43 @@ def first_config(folder: Path, overrides: Sequence[str]) -> tuple[str, Config]:
     return text, config
 
 
-def write_first_config(folder: Path, overrides: Sequence[str]) -> Path:
+def write_first_config(folder: Path, overrides: Sequence[str], has_amplifier: bool = True) -> Path:
     text, _ = first_config(folder, overrides)
+    if not has_amplifier:
+        text = text.replace("[source]\n", f"[source]\n{_NO_AMPLIFIER}\n", 1)
     try:
         make_private_folder(folder)
         write_atomically(folder / CONFIG_NAME, text.encode())
     except OSError as error:
         raise BciError(f"Cannot write in {folder}: {error.strerror}. Choose a --folder.") from None
     return folder / CONFIG_NAME
+
+
+def lacks_amplifier(path: Path, config: Config) -> bool:
+    """Whether this user has so far had only the synthetic board, or a board that never answered."""
+    is_named = config.board.name or config.source.model_fields_set & {"name", "source_id"}
+    return not is_named and _NO_AMPLIFIER in read_text(path, limits.CONFIG_BYTES)
+
+
+def keep_amplifier(path: Path, overrides: Sequence[str]) -> None:
+    """Add these settings to a user's config, and leave the rest of its text as it is."""
+    raw: dict[str, Any] = {}
+    for override in overrides:
+        apply_override(raw, override)
+    lines = [
+        line for line in read_text(path, limits.CONFIG_BYTES).splitlines() if line != _NO_AMPLIFIER
+    ]
+    for section, settings in raw.items():
+        if f"[{section}]" not in lines:
+            lines += ["", f"[{section}]"]
+        at = lines.index(f"[{section}]") + 1
+        lines[at:at] = [f"{key} = {toml_value(value)}" for key, value in settings.items()]
+    text = "\n".join(lines) + "\n"
+    try:
+        tomllib.loads(text)
+        write_atomically(path, text.encode())
+    except (OSError, ValueError):
+        raise BciError(f"Cannot add to {path}. Put these in it: {', '.join(overrides)}") from None
 
 
 def _escaped(letter: str) -> str:
