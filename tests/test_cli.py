@@ -115,6 +115,8 @@ def test_cue_listen_ctl_and_streams_with_a_daemon(tmp_path):
         refused = cli("ctl", "finish", *config)
         assert refused.returncode == 2
         assert "nothing to finish" in refused.stderr
+        too_few = cli("cue", *config, "--trials", 1, "--calibrate")
+        assert too_few.returncode == 2 and "at least 2 trials per class" in too_few.stderr
 
 
 def test_wildcards_are_expanded_and_a_missing_config_points_to_init(lab):

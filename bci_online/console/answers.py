@@ -24,6 +24,8 @@ class Question:
     #: Its first command.
     command: str | None = None
     is_withheld: bool = False
+    #: Whether it was cued in a calibration, where no answer is expected.
+    is_for_calibration: bool = False
     #: For each class, the sum of its probability over the task. Kept only while no command can
     #: come, as with the starter at the self pace.
     leaning: dict[str, float] = field(default_factory=dict)
@@ -44,7 +46,7 @@ class Answers:
         self._is_continuous = paradigm_of(config).scorer.is_continuous
         self._task_starts_s = config.cues.window[0] if self._is_continuous else 0.0
         self._questions: dict[int, Question] = {}
-        self._status_seq = -1
+        self._status_seq, self._is_calibrating = -1, False
         #: The last trial that the daemon announced, and its number.
         self.latest: Question | None = None
         self.number: int | None = None
@@ -59,6 +61,11 @@ class Answers:
             del self._questions[next(iter(self._questions))]
         return self._questions.setdefault(number, Question())
 
+    def is_news(self, message: Withheld) -> bool:
+        """Whether anybody was waiting for the answer that is withheld."""
+        question = self._questions.get(message.trial or 0)
+        return not (question and question.is_for_calibration)
+
     def take(self, message: Message) -> bool:
         """Returns whether the message is a command that answers no trial."""
         match message:
@@ -68,6 +75,7 @@ class Answers:
                 self.latest, self.number = self.question(number), number
                 self.latest.target = message.label or None
                 self.latest.start_t = message.t + self._task_starts_s
+                self.latest.is_for_calibration = self._is_calibrating
             case Cue(trial=int(number)):
                 self.question(number).is_open = False
             case Withheld(trial=int(number)):
@@ -87,6 +95,7 @@ class Answers:
         if status.seq < self._status_seq:  # A new daemon numbers its trials from 1 again.
             self._questions, self.latest, self.number = {}, None, None
         self._status_seq, commands = status.seq, status.commands
+        self._is_calibrating = status.mode == "calibrating"
         lacks_rest = commands and commands.pace == "self" and not commands.forecast.self_paced
         self.is_mute = self._is_continuous and bool(lacks_rest)
 

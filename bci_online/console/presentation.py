@@ -31,7 +31,9 @@ Events = asyncio.Queue[Drawn | None]
 def lacks_signal(status: Status) -> bool:
     """An amplifier that is unplugged may stop sending, or its app may go on with zeros."""
     alive = [state for state in status.channels.values() if state not in ("flat", "nan", "clipped")]
-    return status.state in ("waiting", "stalled") or len(alive) < min(len(status.channels), 2)
+    is_dead = len(alive) < min(len(status.channels), 2)
+    # A stream that has only just been found has no rate yet, and gives no frames.
+    return status.state in ("waiting", "stalled") or status.rate_hz is None or is_dead
 
 
 class SignalWatch:

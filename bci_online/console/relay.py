@@ -61,7 +61,9 @@ class Relay:
             if isinstance(message, Status):
                 self.status = message
                 self._pages.send(self._memory.take(message), "operator")
-            elif isinstance(message, Command | Withheld):
+            elif isinstance(message, Command) or (
+                isinstance(message, Withheld) and self.answers.is_news(message)
+            ):
                 self._pages.send([self._memory.note(message)], "operator")
             if self.answers.take(message):
                 self._pages.send([item("stray", message)], "participant")

@@ -1,9 +1,11 @@
 """The real console in its own process, a real browser, and a user who does what the page shows."""
 
+import json
 import shutil
 import subprocess
 import threading
 import time
+from collections import defaultdict
 from contextlib import contextmanager
 from functools import partial
 from operator import methodcaller
@@ -25,6 +27,7 @@ QUICK = {
     # With this seed, five trials of each class come in turns.
     "schedule": {"fixation_s": 0.1, "rest_s": [0.15, 0.25], "seed": 75},
     "recentring": {"enabled": False},
+    "words": {"reading_s": 0},
 }
 
 BUTTONS = ("up", "down", "left", "right", "yes", "no")
@@ -37,6 +40,7 @@ EVOKED = {
     },
     "schedule": {"fixation_s": 0.3, "rest_s": [1.6, 1.7], "seed": 0},
     "source": {"max_age_s": 10},
+    "words": {"reading_s": 0},
 }
 
 
@@ -68,8 +72,31 @@ class Console:
 class Browser:
     def __init__(self, context):
         self.context, self.errors = context, []
+        #: Each page's WebSockets, and the last run that it was told of.
+        self.sockets, self._runs = defaultdict(list), {}
+        self._harmless = ()
         context.on("weberror", lambda event: self.errors.append(str(event.error)))
-        context.on("console", lambda log: log.type == "error" and self.errors.append(log.text))
+        context.on("console", lambda log: log.type == "error" and self._note(log.text))
+
+    def expect_lost_connections(self):
+        """Chromium logs each try to reach a console that is not there."""
+        self._harmless = ("net::ERR_CONNECTION", "net::ERR_EMPTY_RESPONSE", "net::ERR_SOCKET")
+
+    def repeats(self, page):
+        """How many trials the last run has shown again. A busy machine can spoil some."""
+        return self._runs[page]["repeats"]
+
+    def _note(self, error):
+        if not any(words in error for words in self._harmless):
+            self.errors.append(error)
+
+    def _watch(self, page, socket):
+        def take(frame):
+            if '["stage"' in frame:
+                self._runs[page] = dict(json.loads(frame))["stage"]["run"]
+
+        self.sockets[page].append(socket)
+        socket.on("framereceived", take)
 
     @staticmethod
     def launch(playwright):
@@ -88,6 +115,7 @@ class Browser:
 
     def open(self, console, path="/"):
         page = self.context.new_page()
+        page.on("websocket", lambda socket: self._watch(page, socket))
         page.goto(console.address(path))
         return page
 

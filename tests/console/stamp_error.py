@@ -20,7 +20,11 @@ from tests.support.daemon import Daemon
 from tests.support.models import simulated_model
 
 TRIALS_PER_CLASS = 25
-SETTINGS = {"cues": {"window": [0, 0.3]}, "schedule": {"fixation_s": 0.1, "rest_s": [0.1, 0.15]}}
+SETTINGS = {
+    "cues": {"window": [0, 0.3]},
+    "schedule": {"fixation_s": 0.1, "rest_s": [0.1, 0.15]},
+    "words": {"reading_s": 0},
+}
 MARK_ARROWS = """() => new MutationObserver((changes) => {
     if (changes.some(({target}) => target.dataset.cued === "true")) performance.mark("arrow");
 }).observe(document.body, {subtree: true, attributeFilter: ["data-cued"]})"""

@@ -68,6 +68,7 @@ def test_drift_and_recalibration(tmp_path, browser):
         expect(operator.locator("#classes")).to_contain_text("before")
         expect(operator.locator("#history .band")).to_have_count(1)
         press(operator, "Roll back")
+        press(operator, "Use the earlier model")
         expect(operator.locator("#facts")).to_contain_text(calibrated["model"])
 
     # The daemon was told what the screen showed, with the time at which it was drawn.

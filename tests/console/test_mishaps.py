@@ -17,7 +17,7 @@ expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").e
 
 #: So long that no trial ends by itself while a test looks at it.
 ENDLESS = {"window": [0.5, 600]}
-NO_WAIT = {"fixation_s": 0.0}
+NO_WAIT = {"schedule": {"fixation_s": 0.0}, "words": {"reading_s": 0}}
 
 
 def phases(daemon, count):
@@ -28,7 +28,7 @@ def phases(daemon, count):
 
 def test_a_run_is_shown_by_one_visible_view_or_waits(tmp_path, browser):
     with (
-        Daemon(tmp_path, simulated_model(), cues=ENDLESS, schedule=NO_WAIT) as daemon,
+        Daemon(tmp_path, simulated_model(), cues=ENDLESS, **NO_WAIT) as daemon,
         browser.serve(daemon.config_path) as console,
         daemon.amplifier(SimulatedUser()),
     ):
@@ -100,6 +100,7 @@ def test_names_stay_text_and_losses_show(tmp_path, browser):
             for page in (operator, participant):
                 expect(page.locator("img, b, i")).to_have_count(0)
             press(operator, "Abort")
+            press(operator, "Give it up")
             expect(operator.locator("#state")).to_have_text("Uncalibrated")
 
         daemon.kill()

@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import time
+import urllib.request
 from types import SimpleNamespace
 
 import aiohttp
@@ -95,6 +96,19 @@ def test_without_the_token_there_are_only_the_scripts(rig):
     assert "unsafe" not in policy and "*" not in policy
 
 
+def test_a_returning_page_is_told_nothing_that_lets_anybody_else_in(rig):
+    console, path = rig.console, "/return?challenge=x"
+    assert get(console, path, Host="other.test").status == 403
+    assert get(console, path, Origin="http://other.test").status == 403
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        console.address(path, token=False)
+    ) as reply:
+        told = json.load(reply)
+    assert told.keys() == {"proof", "salt"}
+    for value in told.values():
+        assert get(console, f"/?token={value}").status == 403
+
+
 @pytest.mark.skipif(WINE, reason="Wine does not list a process's sockets")
 def test_it_listens_on_loopback(rig):
     process = psutil.Process(rig.console.process.pid)
@@ -115,6 +129,7 @@ def test_only_a_sound_request_reaches_the_daemon_and_its_refusal_comes_back(rig)
         "{",
         '{"do": "control", "op": "cue"}',
         '{"do": "start", "kind": "calibrate", "trials_per_class": 0}',
+        '{"do": "commands", "switches": {"op": "abort"}}',
         '{"do": "drawn", "trial": 0, "step": 0, "t": NaN}',
     ]
 

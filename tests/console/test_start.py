@@ -1,27 +1,25 @@
 """`bci-online start`, as a new user meets it."""
 
 import os
-import shlex
 import subprocess
 import sys
 import uuid
-from contextlib import contextmanager
 from operator import methodcaller
-from types import SimpleNamespace
 
-import psutil
+import numpy as np
 import pytest
 
-from bci_online import Client
+from bci_online.frontend.recording import Layout
 from bci_online.io.config_file import load_config
+from bci_online.io.lsl.library import lsl
+from bci_online.io.lsl.outlets import SignalOutlet
 from bci_online.io.users import write_first_config
 from bci_online.simulate import SimulatedAmplifier, SimulatedUser
 from tests.console.harness import enabled_buttons, press, start, watch_screen
+from tests.console.starting import client_of, own_ports, started
 from tests.support.confine import confine_lsl
-from tests.support.daemon import COMMAND, cli, is_alive
-from tests.support.ports import reserved_ports
-from tests.support.systems import interrupt
-from tests.support.waiting import wait_for
+from tests.support.daemon import cli
+from tests.support.waiting import PATIENCE_S, wait_for
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").expect
 
@@ -35,44 +33,8 @@ SHORT = [
     "schedule.fixation_s=0.1",
     "schedule.rest_s=[0.15, 0.25]",
     "schedule.idle_s=9",
+    "words.reading_s=0",
 ]
-
-
-def own_ports(prefix="--set="):
-    publish, control = (f"tcp://127.0.0.1:{port}" for port in reserved_ports(2))
-    return [f"{prefix}output.publish={publish}", f"{prefix}output.control={control}"]
-
-
-@contextmanager
-def started(folder, *arguments, typed=""):
-    """Gives the address that it opens in the browser, and then checks that it ends cleanly."""
-    opened = folder / f"opened-{uuid.uuid4().hex}"
-    # BROWSER is a list, split at colons or, on Windows, at semicolons.
-    note = "import sys, pathlib\npathlib.Path(sys.argv[1]).write_text(sys.argv[2])"
-    env = os.environ | {"BROWSER": shlex.join([sys.executable, "-c", note, str(opened)]) + " %s"}
-    command = [*COMMAND, "start", f"--folder={folder}", *arguments]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=env, text=True) as process:
-        try:
-            process.stdin.write(typed)
-            process.stdin.close()
-            url = process.stdout.readline().strip()
-            assert url
-            wait_for(lambda: opened.exists() and opened.read_text() == url, what="the browser")
-            yield SimpleNamespace(address=lambda path: url.replace("/?", f"{path}?"))
-            children = psutil.Process(process.pid).children(recursive=True)
-        finally:
-            interrupt(process)
-        assert process.wait(30) == 0
-    wait_for(lambda: not any(map(is_alive, children)), what="its processes to end")
-
-
-@contextmanager
-def client_of(folder, **options):
-    (path,) = folder.glob("*/bci.toml")
-    output = load_config(path).output
-    with Client(output.publish, output.control, timeout_s=20, **options) as client:
-        yield client
 
 
 def bar_passes(page, name, share):
@@ -102,6 +64,7 @@ def test_from_no_config_to_commands_and_on_after_a_restart(tmp_path, browser):
             expect(step).to_have_text("First feedback")
             expect(operator.locator("#state")).to_have_text("Starter")
             assert enabled_buttons(operator) == ["Calibrate", "Practice", "Pause"]
+            expect(participant.locator("#hint")).to_contain_text("your left hand")
             for side in ("left", "right"):
                 imagine(side)
                 bar_passes(participant, side, 0.4)
@@ -138,6 +101,8 @@ def test_from_no_config_to_commands_and_on_after_a_restart(tmp_path, browser):
                 press(operator, "Pause")
                 client.control("cue", phase="start")
                 expect(operator.locator("#withheld")).to_contain_text("paused")
+                operator.get_by_label("Balance").check()
+                wait_for(lambda: client.status().commands.balance)
             operator.close()
             participant.close()
 
@@ -146,6 +111,15 @@ def test_from_no_config_to_commands_and_on_after_a_restart(tmp_path, browser):
             operator = browser.open(console)
             expect(operator.locator("#steps [aria-current]")).to_have_text("Use")
             expect(operator.locator("#facts")).to_contain_text(model)
+            with client_of(tmp_path, topics=()) as client:
+                kept = client.status().commands
+            assert (kept.pace, kept.false_per_minute, kept.balance) == ("cued", 3, True)
+
+            browser.expect_lost_connections()
+            console.child("console").kill()
+            expect(operator.locator("#state")).to_have_text("Console lost")
+            expect(operator.locator("#state")).to_have_text("Running")
+            assert operator.url == console.url
             operator.close()
 
 
@@ -189,16 +163,38 @@ def test_it_asks_which_of_several_streams(tmp_path, monkeypatch):
         assert not (tmp_path / "s01").exists()
         # The daemon refuses this address, which ends the command soon after the choice.
         no_daemon = "--set=output.publish=nowhere"
-        cli("start", "s01", "--folder", tmp_path, no_daemon, input="7\n1\n", timeout=100)
-        assert load_config(tmp_path / "s01" / "bci.toml").source.name == 'Amp "B"'
+        failed = cli("start", "s01", "--folder", tmp_path, no_daemon, input="7\n1\n", timeout=100)
+        assert failed.returncode == 2 and "Using 'Amp \"B\"'" in failed.stderr
+        assert not (tmp_path / "s01").exists()
+        with started(tmp_path, "s01", *own_ports(), typed="1\n"):
+            assert load_config(tmp_path / "s01" / "bci.toml").source.name == 'Amp "B"'
         amplifiers.communicate(b"\n")
 
 
-def test_it_bridges_a_board(tmp_path):
+def test_it_bridges_a_board_and_keeps_none_that_failed_or_is_simulated(tmp_path):
     pytest.importorskip("brainflow")
     refused = cli("start", "s01", "--folder", tmp_path, "--board", "cytn")
     assert refused.returncode == 2 and "cyton" in refused.stderr
+    portless = cli("start", "s01", "--folder", tmp_path, "--board", "cyton", input="")
+    assert portless.returncode == 2 and "board.serial_port" in portless.stderr
     assert list(tmp_path.iterdir()) == []
     board = ["--board=synthetic", f"--stream=EEG-{uuid.uuid4().hex[:8]}"]
     with started(tmp_path, "s01", *board, *own_ports()), client_of(tmp_path) as client:
         wait_for(lambda: "C3" in client.status().channels, "the board's channels")
+        source = wait_for(lambda: client.status().source)
+        assert (source.simulated, source.board) == (True, "synthetic")
+        recording = tmp_path / "s01/state/recordings" / wait_for(lambda: client.status().recording)
+        assert b"<board>synthetic</board>" in recording.read_bytes()
+
+    real, layout = f"Real-{uuid.uuid4().hex[:8]}", Layout.eeg(("A1", "A2"), 250.0)
+    with (
+        SignalOutlet(real, layout) as outlet,
+        started(tmp_path, "s01", f"--stream={real}"),
+        client_of(tmp_path) as client,
+    ):
+        assert outlet.wait_for_consumer(PATIENCE_S)
+        outlet.push(SimulatedUser(2).generate(500), lsl().local_clock() + np.arange(500) / 250)
+        source = wait_for(lambda: client.status().source)
+        assert (source.name, source.simulated, source.board) == (real, False, None)
+    config = load_config(tmp_path / "s01" / "bci.toml")
+    assert (config.source.name, config.board.name) == (real, None)

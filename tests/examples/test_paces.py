@@ -1,6 +1,9 @@
 """The game at the self pace and the questions at the cued pace, against one real daemon."""
 
 import re
+import subprocess
+from contextlib import ExitStack
+from itertools import islice
 
 import pytest
 
@@ -8,8 +11,8 @@ from bci_online.core.training.calibration import fit_model
 from bci_online.paradigms.imagery.simulation import imagery_recording
 from bci_online.simulate import SimulatedUser
 from tests.examples.test_applications import python, running
-from tests.support.daemon import Daemon
-from tests.support.models import make_config
+from tests.support.daemon import COMMAND, Daemon
+from tests.support.models import make_config, simulated_model
 from tests.support.waiting import wait_for
 
 
@@ -61,3 +64,20 @@ def test_questions_are_answered_or_withheld(rig, tmp_path):
     daemon.control("resume")
     assert withheld.startswith("No answer. The daemon is paused")
     assert daemon.control("status")["commands"]["pace"] == "self"
+
+
+def test_the_simulated_user_answers_questions_and_acts_unasked(tmp_path):
+    sections = {"commands": {"pace": "cued"}, "recentring": {"enabled": False}}
+    with Daemon(tmp_path, simulated_model(), source={"max_age_s": 5}, **sections) as daemon:
+        options = ("--config", daemon.config_path, "--skill=2", "--intend=right,left")
+        command = [*COMMAND, "simulate", *options]
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as user, ExitStack() as stack:
+            stack.callback(user.kill)
+            daemon.wait_decoding()
+            where = ("--publish", daemon.publish, "--control", daemon.control_at)
+            daemon.control("commands", confidence=0.999)
+            said = subprocess.check_output(python("yes_no.py", *where, "--pause", 1, "A?", "B?"))
+            assert re.findall(rb"  (yes|no) \(", said) == [b"no", b"yes"]
+            daemon.control("commands", pace="self")
+            meant = islice((line.split()[-1] for line in user.stderr if b"means" in line), 3)
+            assert list(meant) == [b"right.", b"left.", b"right."]

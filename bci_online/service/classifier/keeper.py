@@ -23,8 +23,8 @@ from bci_online.io.unfinished import (
     remove_unfinished,
     write_unfinished,
 )
-from bci_online.service.classifier.ledger import Ledger
 from bci_online.service.classifier.recorder import Recorder
+from bci_online.service.classifier.saved_models import SavedModels
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import unpack_layout, unpack_raw
 from bci_online.service.runtime.logs import log
@@ -34,8 +34,10 @@ _END_MARKER_S = 0.1
 
 
 class CalibrationKeeper:
-    def __init__(self, folder: Path, config: Config, recorder: Recorder, ledger: Ledger) -> None:
-        self._folder, self._config, self._recorder, self._ledger = folder, config, recorder, ledger
+    def __init__(
+        self, folder: Path, config: Config, recorder: Recorder, saved: SavedModels
+    ) -> None:
+        self._folder, self._config, self._recorder, self._saved = folder, config, recorder, saved
         #: The note that is on the disk. From here on, only the recorder's thread changes it.
         self._written = read_unfinished(folder)
         self._remove_if_saved()
@@ -185,7 +187,7 @@ class CalibrationKeeper:
             self._write(note, self._recorder.lost_batches)
 
     def _remove_if_saved(self) -> None:
-        if self._written and self._written.model and self._ledger.is_saved(self._written.model):
+        if self._written and self._written.model and self._saved.is_saved(self._written.model):
             self._remove()
 
     def _remove(self) -> None:

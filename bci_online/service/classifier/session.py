@@ -23,8 +23,8 @@ from bci_online.messages import Outcome, Score, Source, Unfinished
 from bci_online.service.classifier.fitter import Fitter, JobFailed
 from bci_online.service.classifier.history import History
 from bci_online.service.classifier.keeper import CalibrationKeeper
-from bci_online.service.classifier.ledger import Ledger
 from bci_online.service.classifier.recorder import Recorder
+from bci_online.service.classifier.saved_models import SavedModels
 from bci_online.service.ipc.link import Downlink
 from bci_online.service.ipc.packets import Kind, Packet
 from bci_online.service.ipc.payloads import unpack_layout
@@ -44,8 +44,8 @@ class Session(Listener):
         self._history, self._recorder, self._link = history, recorder, link
         self.lifecycle = Lifecycle(config, history.first, self, history.previous, paused)
         self.decoder = self.lifecycle.decoder
-        self._ledger = Ledger(state_folder(config))
-        self._keeper = CalibrationKeeper(state_folder(config), config, recorder, self._ledger)
+        self._saved = SavedModels(state_folder(config))
+        self._keeper = CalibrationKeeper(state_folder(config), config, recorder, self._saved)
         #: One runs the job of a calibration or a recalibration, and one those of self-training.
         self.fitter: Fitter | None = None
         self._trainer: Fitter | None = None
@@ -92,8 +92,8 @@ class Session(Listener):
             "source": self._source,
             "unfinished": note
             and Unfinished(time=note.time.isoformat(timespec="seconds"), trials=note.trials),
-            "model_time": self._ledger.time_of(self.decoder.model),
-            "previous_model_time": self._ledger.time_of(previous[-1] if previous else None),
+            "model_time": self._saved.time_of(self.decoder.model),
+            "previous_model_time": self._saved.time_of(previous[-1] if previous else None),
         }
 
     def with_earlier_trials(self, usable: dict[str, int]) -> dict[str, int]:
@@ -271,7 +271,7 @@ class Session(Listener):
         """After `close`, once the disk has had its time: what it did not take, in words."""
         model, history = self._newest_model, self._history
         is_new = model and model.id != (history.first and history.first.id)
-        if model and is_new and not (model.front.is_starter or self._ledger.is_saved(model.id)):
+        if model and is_new and not (model.front.is_starter or self._saved.is_saved(model.id)):
             lost, cause = "The new model is", history.problem or "The disk was too slow"
         elif self._keeper.has_lost_trials:
             lost, cause = (

@@ -53,12 +53,12 @@ export function activity(status, { run, goals, mute, rolled_back_to }, seconds, 
   const hasSignal = !["waiting", "stalled"].includes(status.state);
   if (hasSignal && run?.result && ["practice", "select"].includes(run.kind))
     return { doing: `${RUNS[run.kind]} is over.`, detail: result(run, mute) };
-  if (status.unfinished && !isLearning && outcome?.kind !== "recalibration")
-    return unfinished(status.unfinished, goals.calibrate);
+  if (status.unfinished && !isLearning && !outcome) return unfinished(status.unfinished, goals.calibrate);
   if (outcome) {
     const urgent = outcome.kind === "failure" || Boolean(outcome.at_chance);
     let detail = outcome.summary + (fitting === null ? "" : " A refit may still add to it.");
     if (isLearning && cuesHere) detail += " Add trials keeps those that there are.";
+    if (status.unfinished && !isLearning) detail += " An unfinished calibration can still be continued, or aborted.";
     return { doing: OUTCOMES[outcome.kind], detail, urgent, share: fitting ?? undefined };
   }
   if (isLearning) {

@@ -35,9 +35,12 @@ function spread(labels, gap, top) {
 function draw(box, points, classes) {
   if (!points.length) return placeholder(box, "No cued trials yet.");
   const { rem } = box;
+  // The lines' names get the room that they need, up to a third of the chart.
+  const longest = Math.max(8, ...classes.map((name) => [...name].length));
+  const letters = Math.min(longest, Math.floor(box.width / (1.65 * rem)));
   const area = {
     left: 3.1 * rem,
-    right: box.width - 4.4 * rem,
+    right: box.width - 0.55 * letters * rem,
     top: 1.5 * rem,
     bottom: box.height - 2.7 * rem,
   };
@@ -90,7 +93,7 @@ function draw(box, points, classes) {
       }),
     ),
     ...spread(ends, rem, area.top).map((end) =>
-      label(x(last.time_s) + 0.7 * rem, end.y, shorten(end.name, 8), `name start ${end.style}`),
+      label(x(last.time_s) + 0.7 * rem, end.y, shorten(end.name, letters), `name start ${end.style}`),
     ),
   ];
 }

@@ -50,6 +50,11 @@ export class Label {
     const { size, lines } = fit(text, width, height, this.#box.size * enlargement());
     const at = (i) => y + (i - (lines.length - 1) / 2) * size * LINE_HEIGHT;
     this.element.style.fontSize = `${size}px`;
-    this.element.replaceChildren(...lines.map((line, i) => svg("tspan", { x, y: at(i) }, line)));
+    // The space at a line's end stays in the text, but would push the line aside if it were drawn.
+    const spans = (line, i) => [
+      svg("tspan", { x, y: at(i) }, line.trimEnd()),
+      svg("tspan", { display: "none" }, line.slice(line.trimEnd().length)),
+    ];
+    this.element.replaceChildren(...lines.flatMap(spans));
   }
 }

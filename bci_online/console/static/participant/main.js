@@ -90,7 +90,9 @@ function follow(next) {
     phaseAt = isUnderWay(run) || isUnderWay(last.run) ? now() : -Infinity;
     untilAt = run?.until ? now() + run.until - next.now : null;
   }
-  if (last.cued?.open && !cued?.open && !isUnderWay(run)) endedAt = now();
+  // A trial may be so short that the first word of it is of its end.
+  const isNews = last.now !== undefined && (last.cued?.open || last.cued?.number !== cued?.number);
+  if (isNews && !cued?.open && !isUnderWay(run)) endedAt = now();
   stage = next;
   if (run?.phase !== "trial" || run.held) runTrial = null;
   else if (run.trial) {

@@ -9,7 +9,7 @@ from bci_online.errors import BciError
 from bci_online.io.outcomes import read_outcomes
 
 
-class Ledger:
+class SavedModels:
     def __init__(self, folder: Path) -> None:
         self._checkpoints = folder / "checkpoints"
         self._times: dict[str | None, datetime] = {}
