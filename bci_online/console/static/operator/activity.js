@@ -61,10 +61,7 @@ export function activity(status, { run, goals, mute, rolled_back_to }, seconds, 
     if (status.unfinished && !isLearning) detail += " An unfinished calibration can still be continued, or aborted.";
     return { doing: OUTCOMES[outcome.kind], detail, urgent, share: fitting ?? undefined };
   }
-  if (isLearning) {
-    const advice = cuesHere ? " Press Continue for this console to give the rest." : "";
-    return { doing: "Listening for cues.", detail: usable(status.usable_trials) + advice };
-  }
+  if (isLearning) return { doing: "Listening for cues.", detail: usable(status.usable_trials) };
   if (rolled_back_to && rolled_back_to === status.model)
     return { doing: "Rolled back.", detail: `The model of ${dateAndTime(status.model_time)} is in use.` };
   return null;
