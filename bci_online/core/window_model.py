@@ -70,7 +70,7 @@ class WindowModel(Model):
     def describe(self) -> dict[str, Any]:
         """The means of each pair lie only as far apart as held-out rows bear out."""
         described, held_out = super().describe(), self.pair_accuracies
-        pairs = described.get("pairs", [described] if "means" in described else [])
+        pairs = [pair for pair in described.get("pairs", [described]) if "means" in pair]
         if held_out is None:  # In a model of an earlier format, the calibration's must do.
             if self.calibration.accuracy is None:
                 return described

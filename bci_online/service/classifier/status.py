@@ -116,6 +116,7 @@ class StatusMonitor:
             self._recorder.problem,
             self._history.problem,
             decoder.scorer.problem,
+            session.source_warning,
             full,
             lost,
         )
@@ -137,7 +138,7 @@ class StatusMonitor:
             classes=list(session.config.classes),
             thresholds=thresholds,
             trials=self._lifecycle.trials,
-            usable_trials=usable,
+            usable_trials=session.with_earlier_trials(usable),
             classifier=(decoder.active.describe() if decoder.active else {}),
             fitting=session.fitting,
             outcome=self._lifecycle.outcome,
@@ -163,6 +164,7 @@ class StatusMonitor:
             self_training=decoder.self_training.model_copy(),
             warnings=[*self.warnings, *lacks, *source.warnings, *(p for p in problems if p)],
             **vars(decoder.running.score()),
+            **session.facts(),
         )
 
     def _fit_could_cope(self) -> bool:
