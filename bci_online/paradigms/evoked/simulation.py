@@ -45,11 +45,11 @@ class Attention:
         """Have `user` respond if the message is a flash's marker."""
         if not isinstance(message, Heard):
             return
-        timeline, flashes = self._timeline, self._timeline.cues_seen
+        timeline = self._timeline
         timeline.add(Marker(message.t, message.text))
         timeline.forget(before=message.t - _MEMORY_S)
         selection = timeline.selection_at(message.t)
-        if selection is None or timeline.cues_seen == flashes:
+        if selection is None or selection.flashes[-1].t != message.t:
             return
         if selection is not self._selection:
             self._selection, self._attended = selection, selection.target

@@ -6,7 +6,7 @@ import { chart, label, line, path, placeholder, scale, ticks, xAxis, yAxis } fro
 const POINTS = 120;
 
 const pairsOf = (classifier) =>
-  classifier?.pairs ?? (classifier?.means ? [{ pair: [0, 1], ...classifier }] : []);
+  (classifier?.pairs ?? [{ pair: [0, 1], ...classifier }]).filter(({ means }) => means);
 
 const density = (value, mean, sd) =>
   Math.exp(-0.5 * ((value - mean) / sd) ** 2) / (sd * Math.sqrt(2 * Math.PI));
