@@ -18,7 +18,6 @@ class Guard:
     def __init__(self, seat: Seat) -> None:
         self._seat, self._token, port = seat, seat.token(), seat.port
         self._hosts = [f"{name}:{port}".removesuffix(":80") for name in (HOST, "localhost")]
-        self.url = f"http://{self._hosts[0]}/?token={self._token}"
         sockets = " ".join(f"ws://{host}" for host in self._hosts)
         self._headers = {
             "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
@@ -32,6 +31,10 @@ class Guard:
             "X-Content-Type-Options": "nosniff",
             "Cache-Control": "no-store",
         }
+
+    def url(self, view: str) -> str:
+        """The address of a page, with the token. The operator's `view` is the empty string."""
+        return f"http://{self._hosts[0]}/{view}?token={self._token}"
 
     @web.middleware
     async def check(

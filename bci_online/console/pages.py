@@ -9,17 +9,20 @@ from typing import Annotated, Literal
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-View = Literal["operator", "participant"]
+#: "operator", "participant", or the name of an application.
+View = str
 RunKind = Literal["calibrate", "recalibrate", "practice", "select"]
 
 _MOST_WAITING = 256
 
 
-class _Request(BaseModel):
+class PageRequest(BaseModel):
+    """What a page asks. Each kind has its own value of a field `do`."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class Control(_Request):
+class Control(PageRequest):
     do: Literal["control"]
     op: Literal["calibrate", "recalibrate", "finish", "abort", "rollback", "pause", "resume"]
     #: For a rollback, the model that is to be given up. Two clicks then take only one step.
@@ -27,38 +30,38 @@ class Control(_Request):
     resume: bool = False
 
 
-class Start(_Request):
+class Start(PageRequest):
     do: Literal["start"]
     kind: RunKind
     trials_per_class: int = Field(ge=1, le=1000)
 
 
-class GoOn(_Request):
+class GoOn(PageRequest):
     do: Literal["continue", "extend"]
 
 
-class Commands(_Request):
+class Commands(PageRequest):
     """The daemon checks the keys and their values."""
 
     do: Literal["commands"]
     switches: dict[str, bool | float | str]
 
 
-class Ask(_Request):
+class Ask(PageRequest):
     do: Literal["ask"]
 
 
-class Visible(_Request):
+class Visible(PageRequest):
     do: Literal["visible"]
     visible: bool
 
 
-class Ping(_Request):
+class Ping(PageRequest):
     do: Literal["ping"]
     sent: float
 
 
-class Drawn(_Request):
+class Drawn(PageRequest):
     """A step of a trial was drawn at `t`, on the console's clock."""
 
     do: Literal["drawn"]

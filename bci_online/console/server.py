@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from bci_online import __version__
 from bci_online.config import Config
 from bci_online.console import clock
+from bci_online.console.application import Application
 from bci_online.console.director import Director
 from bci_online.console.guard import HOST, RETURN, STATIC, Guard
 from bci_online.console.pages import (
@@ -29,7 +30,6 @@ from bci_online.console.pages import (
     Pages,
     Ping,
     Start,
-    View,
     Visible,
     item,
 )
@@ -52,16 +52,24 @@ _PORT_WAIT_S = 3.0
 
 
 def serve(
-    config: Config, port: int, tell_url: Callable[[str], None], user: str, seat: Seat
+    config: Config,
+    port: int,
+    tell_url: Callable[[str], None],
+    user: str,
+    seat: Seat,
+    application: Application | None = None,
 ) -> None:
-    """Until Ctrl-C or a request to stop. Port 0 is the seat's, or else any free one."""
+    """Until Ctrl-C or a request to stop. Port 0 is the seat's, or else any free one.
+
+    The address that is told is that of the `application`'s page, or else the operator's.
+    """
     setup = _setup(config, user, seat)
     listener = _listen(port) if port else _listen_again(seat.port)
     seat.port = listener.getsockname()[1]
     seat.save()
     _give_way()
     with listener, suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(Console(config, setup, seat).serve(listener, tell_url))
+        asyncio.run(Console(config, setup, seat, application).serve(listener, tell_url))
 
 
 def _listen_again(port: int) -> socket.socket:
@@ -91,8 +99,10 @@ def _give_way() -> None:
 
 
 class Console:
-    def __init__(self, config: Config, setup: dict[str, Any], seat: Seat) -> None:
-        self._setup, self._seat = setup, seat
+    def __init__(
+        self, config: Config, setup: dict[str, Any], seat: Seat, application: Application | None
+    ) -> None:
+        self._setup, self._seat, self._application = setup, seat, application
         self._scene = paradigm_of(config).scene
         self._pages = Pages()
         self._relay = Relay(config, self._pages)
@@ -105,25 +115,34 @@ class Console:
         app.router.add_get("/", _file(_FOLDER / "operator.html", "text/html"))
         app.router.add_get("/participant", _file(_FOLDER / "participant.html", "text/html"))
         app.router.add_get(RETURN, guard.welcome_back)
-        app.router.add_get("/socket/{view:operator|participant}", self._attend)
-        for route, folder in {STATIC: _FOLDER, f"{STATIC}/scene": self._scene}.items():
+        views, folders = "operator|participant", {STATIC: _FOLDER, f"{STATIC}/scene": self._scene}
+        hosted = self._application
+        if hosted:
+            app.router.add_get(f"/{hosted.name}", _file(hosted.folder / "page.html", "text/html"))
+            views += f"|{hosted.name}"
+            folders[f"{STATIC}/{hosted.name}"] = hosted.folder
+        app.router.add_get(f"/socket/{{view:{views}}}", self._attend)
+        for route, folder in folders.items():
             for path in folder.rglob("*"):
                 if path.suffix in _TYPES:
                     name = path.relative_to(folder).as_posix()
                     app.router.add_get(f"{route}/{name}", _file(path, _TYPES[path.suffix]))
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
-        work = asyncio.gather(
-            self._relay.run(self._director.notice_change), self._pulse(), self._keep_seat()
-        )
+        jobs = [self._relay.run(self._director.notice_change), self._pulse(), self._keep_seat()]
+        if hosted:
+            jobs.append(hosted.run(self._pages))
+        tasks = [asyncio.create_task(job) for job in jobs]
+        work = asyncio.gather(*tasks)
         loop = asyncio.get_running_loop()
         on_stop_request(lambda _: loop.is_closed() or loop.call_soon_threadsafe(work.cancel))
         try:
             await web.SockSite(runner, listener).start()
-            tell_url(guard.url)
+            tell_url(guard.url(hosted.name if hosted else ""))
             await work
         finally:
             await self._director.stop(timeout_s=1.0)  # The daemon may have gone already.
+            await asyncio.wait(tasks, timeout=1.0)  # An application may have a trial to end.
             for page in self._pages:
                 page.close()
             await runner.cleanup()
@@ -144,12 +163,12 @@ class Console:
     async def _attend(self, request: web.Request) -> web.WebSocketResponse:
         connection = web.WebSocketResponse(compress=False, max_msg_size=_REQUEST_BYTES, timeout=1)
         await connection.prepare(request)
-        view: View = "operator" if request.match_info["view"] == "operator" else "participant"
-        page = Page(connection, view)
-        page.send(item("setup", self._setup))
+        page = Page(connection, request.match_info["view"])
+        owner = self._owner(page)
+        page.send(item("setup", self._setup | (owner.setup() if owner else {})))
         self._relay.greet(page)
         self._pages.append(page)
-        self._director.notice_change()
+        self._notice_change()
         try:
             async for message in connection:
                 if message.type is WSMsgType.TEXT:
@@ -157,19 +176,35 @@ class Console:
         finally:
             page.close()
             self._pages.remove(page)
-            self._director.notice_change()
+            self._notice_change()
         return connection
 
+    def _owner(self, page: Page) -> Application | None:
+        """The application, if the page is its own."""
+        hosted = self._application
+        return hosted if hosted and page.view == hosted.name else None
+
+    def _notice_change(self) -> None:
+        self._director.notice_change()
+        if self._application:
+            self._application.notice_change()
+
     async def _obey(self, page: Page, text: str) -> None:
+        owner = self._owner(page)
+        objection = self._application and self._application.objection_to_runs
         try:
-            match REQUEST.validate_json(text):
+            match (owner.requests if owner else REQUEST).validate_json(text):
                 case Ping(sent=sent):
                     page.send(item("pong", {"sent": sent, "t": clock.now()}))
-                case Drawn() as drawn:
-                    self._director.report(page, drawn)
                 case Visible(visible=visible):
                     page.visible = visible
-                    self._director.notice_change()
+                    self._notice_change()
+                case request if owner:
+                    await owner.obey(page, request)
+                case Drawn() as drawn:
+                    self._director.report(page, drawn)
+                case Start() | GoOn() if objection:
+                    raise BciError(objection)
                 case Start() as start:
                     await self._director.start(start)
                 case GoOn(do=do):

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -20,17 +21,25 @@ def participant_words(config: Config) -> dict[str, Any]:
     for folder in (Path(__file__).parent, paradigm_of(config).scene):
         if (folder / _FILE_NAME).exists():
             phrases |= tomllib.loads((folder / _FILE_NAME).read_text(encoding="utf-8"))
-    tables = {"names": config.classes, "tasks": config.classes, "phrases": tuple(phrases)}
-    for table, known in tables.items():
-        for key in sorted(getattr(given, table).keys() - set(known)):
-            raise BciError(
-                f"words.{table} has an unknown key {key[:40]!r}. {suggestion(key, known)}"
-            )
-    for key, text in given.phrases.items():
+    _refuse_unknown("words.names", given.names, config.classes)
+    _refuse_unknown("words.tasks", given.tasks, config.classes)
+    phrases = replaced_phrases(phrases, given.phrases, "words.phrases")
+    return given.model_dump(exclude={"reading_s"}) | {"phrases": phrases}
+
+
+def replaced_phrases(phrases: dict[str, str], given: dict[str, str], table: str) -> dict[str, str]:
+    """A page's `phrases`, with those that a config's `table` has `given` in their place."""
+    _refuse_unknown(table, given, phrases)
+    for key, text in given.items():
         blanks = _BLANK.findall(phrases[key])
         for blank in sorted(set(_BLANK.findall(text)) - set(blanks)):
             raise BciError(
-                f"words.phrases.{key} has {blank[:40]}, which nothing fills in. It may have: "
+                f"{table}.{key} has {blank[:40]}, which nothing fills in. It may have: "
                 f"{', '.join(blanks) or 'no such blank'}."
             )
-    return given.model_dump(exclude={"reading_s"}) | {"phrases": phrases | given.phrases}
+    return phrases | given
+
+
+def _refuse_unknown(table: str, given: dict[str, str], known: Collection[str]) -> None:
+    for key in sorted(given.keys() - set(known)):
+        raise BciError(f"{table} has an unknown key {key[:40]!r}. {suggestion(key, known)}")
