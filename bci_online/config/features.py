@@ -28,6 +28,9 @@ class FeatureSettings(Section):
     paradigm: ClassVar[str]
     #: What the classifier tells apart, if that is not the options that the user chooses among.
     labels: ClassVar[tuple[str, ...]] = ()
+    #: The most `cues.classes` that it takes, and whether one marker may stand under several.
+    most_classes: ClassVar[int] = limits.CLASSES
+    has_groups: ClassVar[bool] = False
     #: Whether the source sends ready-made features in place of EEG.
     precomputed: ClassVar[bool] = False
     one_band: ClassVar[bool] = False

@@ -41,6 +41,7 @@ class Section(BaseModel):
     )
 
 
+LANGUAGE_TAG = r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*$"
 PUBLISH = "tcp://127.0.0.1:5555"
 CONTROL = "tcp://127.0.0.1:5556"
 
@@ -55,7 +56,7 @@ class SourceSettings(Section):
 
 class CueSettings(Section):
     classes: dict[Name, Annotated[Markers, Field(min_length=1)]] = Field(
-        min_length=2, max_length=limits.CLASSES
+        min_length=2, max_length=limits.OPTIONS
     )
     stream: Name | None = None
     channel: Name | None = None
@@ -137,6 +138,12 @@ class ScheduleSettings(Section):
     idle_s: float = Field(default=60.0, ge=0, le=600)
     flash_interval_s: float = Field(default=0.2, ge=0.05, le=10)
     seed: int | None = None
+
+
+class SpellerSettings(Section):
+    """For classes that are letters. Without a `language`, all of them are equally likely."""
+
+    language: str | None = Field(default=None, pattern=LANGUAGE_TAG)
 
 
 class OutputSettings(Section):

@@ -32,6 +32,7 @@ class Config(Section):
     commands: sections.CommandSettings = sections.CommandSettings()
     schedule: sections.ScheduleSettings = sections.ScheduleSettings()
     words: WordSettings = WordSettings()
+    speller: sections.SpellerSettings = sections.SpellerSettings()
     output: sections.OutputSettings = sections.OutputSettings()
     security: sections.SecuritySettings = sections.SecuritySettings()
     storage: sections.StorageSettings = sections.StorageSettings()
@@ -126,6 +127,8 @@ class Config(Section):
                     f"{name} needs features.kind = {' or '.join(readers)}, and has no effect with "
                     f"{self.features.kind!r}; remove it"
                 )
+        if len(self.classes) > self.features.most_classes:
+            raise ValueError(too_many_or_few(len(self.classes), self.features.most_classes))
         self.features.check_config(self)
         return self
 
@@ -138,6 +141,14 @@ class Config(Section):
         if min(self.thresholds.values()) <= chance:
             raise ValueError(f"evidence.threshold must be above chance, {chance:.2f}")
         return self
+
+
+def too_many_or_few(classes: int, most: int) -> str:
+    """What is wrong with this number of `cues.classes`."""
+    return (
+        f"cues.classes has {classes} classes, and takes 2 to {most}. "
+        "Several markers can share one, as in: classes = { left = [1, 3], right = [2, 4] }"
+    )
 
 
 def section_types() -> dict[str, Any]:

@@ -2,14 +2,14 @@
 
 from pydantic import Field
 
-from bci_online.config.sections import Name, Section
+from bci_online.config.sections import LANGUAGE_TAG, Name, Section
 from bci_online.messages import Text
 
 
 class WordSettings(Section):
     """The console checks the tables' keys, since it has the phrases that they replace."""
 
-    language: str = Field(default="en", pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*$")
+    language: str = Field(default="en", pattern=LANGUAGE_TAG)
     names: dict[Name, Name] = {}
     tasks: dict[Name, Text] = {}
     phrases: dict[Name, Text] = {}

@@ -76,21 +76,29 @@ class Meaning(NamedTuple):
 
 
 def marker_meanings(config: Config) -> dict[str, Meaning]:
-    """The meaning of each marker in a config, by its key. A class's name is a marker for it too."""
+    """The meaning of each marker in a config, by its key.
+
+    A class's name is a marker for it too, unless the markers stand for groups of classes.
+    """
     cues, numbers = config.cues, {name: (i,) for i, name in enumerate(config.classes)}
+    groups = _groups(config)
     listed = [
-        *((f"class {n!r}", Meaning("class", numbers[n]), m) for n, m in cues.classes.items()),
+        *(
+            (f"class {config.classes[options[0]]!r}", Meaning("class", options), [key])
+            for key, options in groups.items()
+        ),
         ("cues.end", Meaning("end"), [*cues.end, END_MARKER]),
         ("health.artifact_markers", Meaning("artifact"), config.health.artifact_markers),
         *((f"the target {n!r}", Meaning("target", numbers[n]), m) for n, m in cues.targets.items()),
     ]
-    meanings = {marker_key(name): Meaning("class", numbers[name]) for name in cues.classes}
-    flashes = {marker_key(text) for markers in cues.classes.values() for text in markers}
+    meanings = {}
+    if all(len(options) == 1 for options in groups.values()):
+        meanings = {marker_key(name): Meaning("class", numbers[name]) for name in cues.classes}
     owners: dict[str, str] = {}
     announcers: dict[str, str] = {}
     for owner, meaning, markers in listed:
         for key in map(marker_key, markers):
-            if meaning.role == "target" and key in flashes:
+            if meaning.role == "target" and key in groups:
                 # A flash may name its target too. It means the flash, and its timeline adds that.
                 if announcers.setdefault(key, owner) != owner:
                     raise BciError(
@@ -101,6 +109,28 @@ def marker_meanings(config: Config) -> dict[str, Meaning]:
                 raise BciError(f"The marker {key!r} is listed for both {owners[key]} and {owner}.")
             meanings[key] = meaning
     return meanings
+
+
+def _groups(config: Config) -> dict[str, tuple[int, ...]]:
+    """The options that each marker in `cues.classes` stands for, by its key."""
+    groups: dict[str, tuple[int, ...]] = {}
+    owners: dict[frozenset[str], str] = {}
+    for option, (name, markers) in enumerate(config.cues.classes.items()):
+        keys = list(dict.fromkeys(map(marker_key, markers)))
+        for key in keys:
+            if key in groups and not config.features.has_groups:
+                other = config.classes[groups[key][0]]
+                raise BciError(
+                    f"The marker {key!r} is listed for both class {other!r} and class {name!r}."
+                )
+            groups[key] = (*groups.get(key, ()), option)
+        twin = owners.setdefault(frozenset(keys), name)
+        if twin != name:
+            raise BciError(
+                f"The classes {twin!r} and {name!r} have the same markers, so nothing could tell "
+                "them apart. Correct cues.classes."
+            )
+    return groups
 
 
 class Timeline:

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails, to_jsonable_python
 
 from bci_online import limits
 from bci_online.config import Config
-from bci_online.config.whole import section_types
+from bci_online.config.whole import section_types, too_many_or_few
 from bci_online.errors import suggestion
 
 BACKSLASH_CURE = "Between double quotes a backslash starts an escape. Use 'single quotes', or /"
@@ -78,10 +78,8 @@ def explain_setting(problem: ErrorDetails) -> str:
     if problem["type"] == "value_error":
         return f"{place}: {message}." if place else f"{message}."
     if place == "cues.classes" and problem["type"] in ("too_long", "too_short"):
-        return (
-            f"cues.classes has {len(problem['input'])} classes, and takes 2 to {limits.CLASSES}. "
-            f"Several markers can share one, as in: classes = {{ left = [1, 3], right = [2, 4] }}"
-        )
+        most = limits.OPTIONS if problem["type"] == "too_long" else limits.CLASSES
+        return too_many_or_few(len(problem["input"]), most)
     if len(keys) == 1:
         return f"{place} is a section. Write [{place}] on a line, and its keys under it."
     example = _example(*keys[:2])

@@ -30,7 +30,7 @@ class _Metadata(BaseModel):
     #: These name some of the paradigm's own types. A file cannot cause any other import.
     type: str
     stages: list[str] = Field(min_length=1)
-    classes: tuple[str, ...] = Field(min_length=2, max_length=limits.CLASSES)
+    classes: tuple[str, ...] = Field(min_length=2, max_length=limits.OPTIONS)
     kind: str
     channels: tuple[str, ...] = Field(min_length=1, max_length=limits.CHANNELS)
     rate_hz: float = Field(gt=0, le=limits.RATE_HZ)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bci_online import BciError
 from bci_online.core.paradigm import balanced_order, paradigm_of, plan_run
-from bci_online.paradigms.evoked.paradigm import flash_order
+from bci_online.paradigms.evoked.stimuli import flash_order
 from tests.console.harness import BUTTONS, EVOKED
 from tests.support.models import make_config
 

@@ -1,4 +1,4 @@
-"""Evoked potentials as a `Paradigm`, with the order in which the buttons flash."""
+"""Evoked potentials as a `Paradigm`, with the plan of a selection."""
 
 import random
 from collections.abc import Callable, Sequence
@@ -25,6 +25,7 @@ from bci_online.paradigms.evoked.self_training import (
     EvokedRecalibration,
     SelfTrainer,
 )
+from bci_online.paradigms.evoked.stimuli import are_groups, flash_order, neighbours, stimuli_of
 
 
 class Evoked(Paradigm):
@@ -72,23 +73,16 @@ class Evoked(Paradigm):
         return Attention(config, choose).act
 
 
-def flash_order(buttons: Sequence[str], rounds: int, generator: random.Random) -> list[str]:
-    """Shuffled rounds of all the buttons, in which none flashes twice in a row."""
-    order: list[str] = []
-    while len(order) < rounds * len(buttons):
-        shuffled = generator.sample(list(buttons), len(buttons))
-        if order[-1:] != shuffled[:1]:
-            order += shuffled
-    return order
-
-
 def _selection(config: Config, target: str | None, generator: random.Random) -> TrialPlan:
     cues, schedule = config.cues, config.schedule
     markers = cues.targets.get(target or "", [])[:1]
     plan = [Drawing(0.0, "target", target, [{"marker": marker} for marker in markers])]
-    for number, button in enumerate(flash_order(config.classes, cues.repetitions, generator)):
+    stimuli = stimuli_of(config)
+    order = flash_order(list(stimuli), cues.repetitions, generator, neighbours(stimuli))
+    argument = "marker" if are_groups(stimuli) else "label"
+    for number, stimulus in enumerate(order):
         t_s = schedule.fixation_s + number * schedule.flash_interval_s
-        plan.append(Drawing(t_s, "flash", button, [{"label": button}], is_stimulus=True))
+        plan.append(Drawing(t_s, "flash", stimulus, [{argument: stimulus}], is_stimulus=True))
     # The screen stays still until the last response is over.
     rest_s = plan[-1].t_s + cues.window[1]
     done_s = rest_s + generator.uniform(*schedule.rest_s)

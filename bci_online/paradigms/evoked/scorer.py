@@ -44,6 +44,8 @@ class Tally(TrialEvidence):
 
     trial: Selection
     options: int
+    #: How many different stimuli make a round.
+    stimuli: int
     #: The model that decided when its first epoch was complete.
     scored_by: Model
     #: Each flash's epoch, or None if that was rejected.
@@ -67,7 +69,7 @@ class Tally(TrialEvidence):
         return f"Only {self.clean} of the selection's {len(self.epochs)} epochs were clean."
 
     def missing_options(self) -> str | None:
-        if self.lit(list(self.epochs)).any(axis=0).all():
+        if len({flash.options for flash in self.epochs}) >= self.stimuli:
             return None
         return "The selection ended before every button had flashed."
 
@@ -167,7 +169,10 @@ class FlashScorer(Scorer):
         for selection in self.timeline.between(ready - _FORGOTTEN_S, ready):
             if selection not in self._tallies:
                 self._tallies[selection] = Tally(
-                    trial=selection, options=len(self.chance), scored_by=model
+                    trial=selection,
+                    options=len(self.chance),
+                    stimuli=len(self.timeline.stimuli),
+                    scored_by=model,
                 )
             tally = self._tallies[selection]
             if tally.is_closed:

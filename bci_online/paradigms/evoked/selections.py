@@ -23,11 +23,13 @@ from bci_online.core.timeline import (
 from bci_online.frontend.frame import Frame
 from bci_online.frontend.markers import marker_key
 from bci_online.frontend.recording import Marker
+from bci_online.paradigms.evoked.stimuli import stimuli_of
 
 _LEAST_SELECTIONS = 4
 _MOST_FLASHES = 1000
-#: A flash that comes by two routes counts once. No button comes round again this quickly.
-_ECHO_S = 0.075
+#: A flash that comes by two routes counts once. A stimulus may itself come again after one flash
+#: interval, so an echo must be nearer than this time, and than this share of that interval.
+_ECHO_S, _ECHO_SHARE = 0.07, 0.7
 _SHORTEST_PAUSE_S = 1.5
 #: Leaves room for the frame that completes the last epoch.
 _LAST_FRAME_S = 0.2
@@ -73,7 +75,8 @@ class FlashTimeline(Timeline):
         self.selections: list[Selection] = []
         self.options, self._cues = len(config.classes), config.cues
         #: A round is one flash of each of these.
-        self._stimuli = [(option,) for option in range(self.options)]
+        self.stimuli = list(stimuli_of(config).values())
+        self._echo_s = min(_ECHO_S, _ECHO_SHARE * config.schedule.flash_interval_s)
         self._always = config.classes.index(config.cues.target) if config.cues.target else None
         self._pause_s = max(_SHORTEST_PAUSE_S, 3 * config.schedule.flash_interval_s)
         self._targets: list[tuple[float, int]] = []
@@ -155,7 +158,7 @@ class FlashTimeline(Timeline):
             insort(self._ends, t)
         elif meaning.role == "target":
             insort(self._targets, (t, meaning.options[0]))
-        elif not any(f.options == meaning.options and abs(f.t - t) < _ECHO_S for f in flashes):
+        elif not any(f.options == meaning.options and abs(f.t - t) < self._echo_s for f in flashes):
             insort(flashes, Flash(t, meaning.options))
         if not flashes:
             return
@@ -178,7 +181,7 @@ class FlashTimeline(Timeline):
         """Give `selection` as many of the first `flashes` as belong together."""
         begun = last = flashes[0].t
         ended, closed_t = self._end_after(begun), math.inf
-        counts = Counter[tuple[int, ...]](dict.fromkeys(self._stimuli, 0))
+        counts = Counter[tuple[int, ...]](dict.fromkeys(self.stimuli, 0))
         for flash in flashes[:_MOST_FLASHES]:
             if flash.t >= ended or flash.t - last > self._pause_s:
                 break

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
+from bci_online import limits
 from bci_online.config import Config, FeatureSettings
 from bci_online.config.features import Bands, FilterOrder, WindowLength
 from bci_online.config.sections import Positive
@@ -18,6 +19,8 @@ class EvokedSettings(FeatureSettings):
     paradigm = "bci_online.paradigms.evoked.paradigm:EVOKED"
     #: Non-target and target epochs, by the names that the released messages give them.
     labels = ("ignored", "attended")
+    most_classes = limits.OPTIONS
+    has_groups = True
     one_band = True
     samples_per_cycle = 8  # Epochs are interpolated between samples.
     cue_window_s = (0.1, 0.8)

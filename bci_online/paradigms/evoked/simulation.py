@@ -9,8 +9,8 @@ from bci_online.core.timeline import NO_TARGET
 from bci_online.errors import BciError, suggestion
 from bci_online.frontend.recording import Marker, Recording
 from bci_online.messages import Heard, Message
-from bci_online.paradigms.evoked.paradigm import flash_order
 from bci_online.paradigms.evoked.selections import FlashTimeline, Selection
+from bci_online.paradigms.evoked.stimuli import are_groups, flash_order, neighbours, stimuli_of
 from bci_online.simulate.scripts import Event, Script, record
 from bci_online.simulate.transients import Peak
 from bci_online.simulate.user import SimulatedUser
@@ -99,3 +99,29 @@ def evoked_recording(
     """A recording of `user` going through an `evoked_script`."""
     script = evoked_script(buttons, selections, repetitions, interval_s, pause_s, seed)
     return record(user, script, "simulated flashes")
+
+
+def spelling_recording(
+    user: SimulatedUser,
+    config: Config,
+    targets: Sequence[str | None],
+    pause_s: float = 1.0,
+    seed: int = 0,
+) -> Recording:
+    """A recording of `user` attending to each of the `targets`, among the flashes of `config`.
+
+    A target is announced if `cues.targets` has a marker for it. With None, the user looks away.
+    """
+    generator, stimuli = random.Random(seed), stimuli_of(config)
+    cues, interval_s = config.cues, config.schedule.flash_interval_s
+    events, t_s = [], 0.0
+    for target in targets:
+        option = NO_TARGET if target is None else config.classes.index(target)
+        events += [Event(t_s, marker) for marker in cues.targets.get(target or "", [])[:1]]
+        order = flash_order(list(stimuli), cues.repetitions, generator, neighbours(stimuli))
+        for number, name in enumerate(order):
+            marker = name if are_groups(stimuli) else cues.classes[name][0]
+            see = partial(see_flash, is_target=option in stimuli[name])
+            events.append(Event(t_s + pause_s + number * interval_s, marker, see))
+        t_s += 2 * pause_s + len(order) * interval_s
+    return record(user, Script(events, t_s), "simulated spelling")

@@ -1,0 +1,107 @@
+"""Options that flash in groups, as the rows and columns of a speller do."""
+
+import functools
+import json
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from bci_online import BciError
+from bci_online.config import Config
+from bci_online.core.paradigm import paradigm_of
+from bci_online.core.timeline import PRIOR_MARKER
+from bci_online.core.training.calibration import fit_model
+from bci_online.frontend.recording import Marker
+from bci_online.io.model_file import decode_model, encode_model
+from bci_online.offline.playback import play
+from bci_online.paradigms.evoked.selections import FlashTimeline
+from bci_online.paradigms.evoked.simulation import spelling_recording
+from bci_online.simulate import SimulatedUser
+
+LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_"
+
+
+def matrix(letters=LETTERS, width=6, rounds=6, **sections):
+    cues = {
+        "classes": {
+            name: [f"row {i // width + 1}", f"col {i % width + 1}"]
+            for i, name in enumerate(letters)
+        },
+        "targets": {name: f"attend {name}" for name in letters},
+        "repetitions": rounds,
+    }
+    settings = {
+        "features": {"kind": "evoked"},
+        "cues": cues,
+        "commands": {"pace": "cued"},
+        "schedule": {"flash_interval_s": 0.125},
+    }
+    return Config.model_validate(settings | sections)
+
+
+@functools.cache
+def spelt(text, seed, skill=1.5):
+    """A dot stands for a selection in which the user looks away."""
+    targets = [None if letter == "." else letter for letter in text]
+    return spelling_recording(
+        SimulatedUser(8, seed=seed, skill=skill), matrix(), targets, seed=seed
+    )
+
+
+@functools.cache
+def model():
+    return decode_model(encode_model(fit_model([spelt("BRAIN_42", 1)], matrix())))
+
+
+def typed(played):
+    return "".join(LETTERS[step.decision.command] for step in played.steps.commands().values())
+
+
+def test_a_calibrated_model_spells_and_stops_early():
+    played = play([spelt("HELLO", 2)], matrix(), model())
+    assert typed(played) == "HELLO"
+    seconds = [step.end - step.during.cue_t for step in played.steps.commands().values()]
+    assert 1.5 < min(seconds) <= np.median(seconds) < 6
+
+
+def test_a_trials_prior_counts():
+    made = spelt("HELLO", 2)
+    weights = dict.fromkeys(LETTERS, 1) | {"H": 0}
+    prior = Marker(made.markers[0].t, PRIOR_MARKER + json.dumps(weights))
+    text = typed(play([replace(made, markers=(prior, *made.markers))], matrix(), model()))
+    assert text[0] != "H" and text[1:] == "ELLO"
+
+
+def test_a_round_is_every_row_and_column_even_75_ms_apart():
+    once = [f"{kind} {number}" for kind in ("row", "col") for number in range(1, 7)]
+    texts = 2 * (once + once[::-1])  # The same marker comes twice where two rounds meet.
+    markers = [Marker(0.075 * i, text) for i, text in enumerate(texts)]
+    first, second = FlashTimeline(matrix(rounds=2), [*markers, Marker(0.1, "A")]).selections
+    assert len(first.flashes) == len(second.flashes) == 24
+    assert first.flashes[0].options == (0, 1, 2, 3, 4, 5)
+    assert first.flashes[6].options == (0, 6, 12, 18, 24, 30)
+
+
+@pytest.mark.parametrize(("options", "width"), [(36, 6), (64, 8), (40, 7)])
+def test_a_plan_lights_no_neighbours_in_succession(options, width):
+    config = matrix([f"key{i}" for i in range(options)], width, rounds=15)
+    ((_, *flashes, _, _),) = paradigm_of(config).plan(config, ["key3"], seed=1)
+    order = [flash.cues[0]["marker"].split() for flash in flashes]
+    assert set(Counter(map(tuple, order)).values()) == {15}
+    assert len(order) == 15 * (width + -(-options // width))
+    assert all(a != b or abs(int(i) - int(j)) > 1 for (a, i), (b, j) in pairwise(order))
+
+
+def test_matrices_that_cannot_work_are_refused():
+    with pytest.raises(ValidationError, match="at most 64"):
+        matrix([f"key{i}" for i in range(65)])
+    twins = {"classes": {"A": ["r", "c"], "B": ["c", "r"]}}
+    with pytest.raises(BciError, match="'A' and 'B' have the same markers"):
+        FlashTimeline(matrix(cues=twins))
+    imagery = Config.model_validate({"cues": {"classes": {"A": ["r", "c"], "B": ["r"]}}})
+    with pytest.raises(BciError, match="'r' is listed for both class 'A' and class 'B'"):
+        paradigm_of(imagery).timeline(imagery)
