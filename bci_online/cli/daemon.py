@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bci_online.cli.options import AsJson, ConfigPath, MaybeConfigPath, Overrides, connect, load
+from bci_online.cli.tasks import ApplicationName, make_application
 from bci_online.cli.text import note, printable, progress_bar, warn
 from bci_online.errors import BciError, DaemonSilent, missing_extra
 
@@ -152,6 +153,7 @@ def console(
     port: Annotated[
         int, typer.Option(min=0, max=65535, show_default=False, help="Default: any free one.")
     ] = 0,
+    app: ApplicationName = None,
     user: Annotated[str, typer.Option(hidden=True, help="The name that `start` shows.")] = "",
     seat: Annotated[
         Path | None, typer.Option(hidden=True, help="Where `start` keeps the port and the key.")
@@ -165,7 +167,8 @@ def console(
     from bci_online.console.seat import Seat
     from bci_online.console.server import serve
 
-    serve(settings, port, lambda url: print(url, flush=True), user, Seat.load(seat))
+    application = make_application(app, settings) if app else None
+    serve(settings, port, lambda url: print(url, flush=True), user, Seat.load(seat), application)
 
 
 def doctor(

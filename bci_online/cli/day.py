@@ -4,7 +4,7 @@ import shutil
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bci_online.cli.console_process import ConsoleProcess
 from bci_online.cli.text import note
@@ -21,11 +21,21 @@ if TYPE_CHECKING:
     from bci_online.bridge import Bridge
 
 
+class FirstConfig(NamedTuple):
+    """What a task's config is made of, on the first day of that task."""
+
+    sections: dict[str, Any] | None
+    overrides: list[str]
+    #: Whether those name an amplifier, which has then worked in another of the user's tasks.
+    has_amplifier: bool
+
+
 class Day(supervisor.Host):
     """This process is the daemon's supervisor. The console, which gives way to it, is another.
 
-    `config` comes of the file at `path`, today's `overrides` and the `choices`. A new user has no
-    file yet, and `first_settings` for it. `amplifier_settings` join the file once they have worked.
+    `config` comes of the file at `path`, today's `overrides` and the `choices`. A new task has no
+    file yet, and a `first` config for it. `amplifier_settings` join the file once they have worked.
+    The console opens the `application`, if one is named.
     """
 
     def __init__(
@@ -34,22 +44,25 @@ class Day(supervisor.Host):
         path: Path,
         config: Config,
         overrides: list[str],
-        first_settings: list[str] | None,
+        first: FirstConfig | None,
         amplifier_settings: list[str],
         choices: Choices,
         browser: bool,
+        application: str | None,
     ) -> None:
         self._path, self._config, self._choices = path, config, choices
-        self._first_settings, self._amplifier_settings = first_settings, amplifier_settings
+        self._first, self._amplifier_settings = first, amplifier_settings
         self._seat_path = state_folder(config) / seat.FILE_NAME
         arguments = [f"--config={path}", f"--user={user}", f"--seat={self._seat_path}"]
+        if application:
+            arguments.append(f"--app={application}")
         self._console = ConsoleProcess([*arguments, *(f"--set={o}" for o in overrides)], browser)
         self._bridge: Bridge | None = None
         self._has_unsaved_choices = False
 
     def run(self) -> None:
         """Until Ctrl-C. Raises BciError if the day cannot begin, or if some of it is lost."""
-        had_folder = self._path.parent.exists()
+        had_folder, had_parent = (folder.exists() for folder in self._path.absolute().parents[:2])
         on_stop_request(lambda _: sys.exit())  # Until the supervisor takes over.
         try:
             with ExitStack() as stack:
@@ -60,8 +73,8 @@ class Day(supervisor.Host):
                     self._bridge = stack.enter_context(Bridge(self._config, note))
                 supervisor.run(self._config, host=self)
         finally:
-            if self._first_settings is not None and self._console.url is None:
-                self._forget_new_user(had_folder)
+            if self._first and self._console.url is None:
+                self._forget_new_task(had_folder, had_parent)
         if self._has_unsaved_choices and not self._keep({}):
             raise BciError(
                 "The pace and the other choices of today are lost. Make room on the disk."
@@ -69,8 +82,9 @@ class Day(supervisor.Host):
 
     def ready(self) -> None:
         """The console starts only now: until then the ports may be another user's daemon's."""
-        if self._first_settings is not None:
-            users.write_first_config(self._path.parent, self._first_settings, has_amplifier=False)
+        if self._first:
+            sections, overrides, has_amplifier = self._first
+            users.write_first_config(self._path.parent, overrides, has_amplifier, sections)
         seat.Seat.load(self._seat_path).renew()
 
     def tend(self) -> None:
@@ -94,7 +108,7 @@ class Day(supervisor.Host):
             return False
         return True
 
-    def _forget_new_user(self, had_folder: bool) -> None:
+    def _forget_new_task(self, had_folder: bool, had_parent: bool) -> None:
         """Nothing is kept of a first start that failed, unless another start has the folder."""
         state = state_folder(self._config)
         try:
@@ -109,3 +123,6 @@ class Day(supervisor.Host):
             self._path.unlink()
         if not had_folder:
             shutil.rmtree(self._path.parent, ignore_errors=True)
+        if not had_parent:
+            with suppress(OSError):  # It stays if anything else has come to be in it.
+                self._path.parent.parent.rmdir()

@@ -144,6 +144,9 @@ class SpellerSettings(Section):
     """For classes that are letters. Without a `language`, all of them are equally likely."""
 
     language: str | None = Field(default=None, pattern=LANGUAGE_TAG)
+    #: For the speller's page: the rows of its matrix, and replacements for what it says.
+    layout: list[Name] = Field(default=[], max_length=limits.OPTIONS)
+    phrases: dict[Name, Name] = {}
 
 
 class OutputSettings(Section):

@@ -1,11 +1,13 @@
-"""The folder and the config that `bci-online start` keeps for each user."""
+"""The folders and the configs that `bci-online start` keeps for each user, and for their tasks."""
 
+import copy
 import re
 import shutil
 import sys
 import tomllib
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -16,7 +18,13 @@ from bci_online import limits
 from bci_online.config import Config
 from bci_online.errors import BciError
 from bci_online.io.atomic import make_private_folder, write_atomically
-from bci_online.io.config_file import apply_override, check_config, toml_key, toml_value
+from bci_online.io.config_file import (
+    apply_override,
+    check_config,
+    load_config,
+    toml_key,
+    toml_value,
+)
 from bci_online.io.text import read_text
 
 CONFIG_NAME = "bci.toml"
@@ -26,6 +34,20 @@ _STORE_PACKAGE = "PythonSoftwareFoundation.Python."
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\w")
 _HEADING = "# `bci-online start` reads this each day. docs/configuration.md has every other key.\n"
 _NO_AMPLIFIER = "# No amplifier has worked yet. The next `bci-online start` looks for one."
+#: The sections of a first config, unless its task has others.
+_LEFT_RIGHT = {
+    "cues": {"stream": "Cues", "end": ["800"], "classes": {"left": ["769"], "right": ["770"]}},
+    "starter": {"enabled": True},
+    "commands": {"pace": "self"},
+}
+#: The keys that say how an amplifier is reached. True stands for all of a section.
+_AMPLIFIER_KEYS: dict[str, Any] = {
+    "source": {"name", "source_id", "rate_hz"},
+    "board": True,
+    "lsl": True,
+}
+#: A table with more entries gets a line for each.
+_MOST_INLINE = 8
 
 
 def users_folder() -> Path:
@@ -60,7 +82,27 @@ def _copy_whole(source: Path, target: Path) -> None:
 
 
 def known_users(parent: Path) -> list[str]:
-    return sorted(unquote(path.parent.name) for path in parent.glob(f"*/{CONFIG_NAME}"))
+    return sorted(unquote(home.name) for home in parent.glob("*") if configs_of(home))
+
+
+def configs_of(home: Path) -> list[Path]:
+    """The config of each task that a user has."""
+    return [*home.glob(CONFIG_NAME), *sorted(home.glob(f"*/{CONFIG_NAME}"))]
+
+
+def shared_amplifier(home: Path) -> list[str]:
+    """Overrides for the amplifier that has worked in one of a user's tasks, if one has."""
+    for path in configs_of(home):
+        with suppress(BciError):  # A mistake in one task's config does not hold up another task.
+            config = load_config(path)
+            if not lacks_amplifier(path, config):
+                given = config.model_dump(mode="json", include=_AMPLIFIER_KEYS, exclude_unset=True)
+                return [
+                    f"{section}.{key}={toml_value(value)}"
+                    for section, settings in given.items()
+                    for key, value in settings.items()
+                ]
+    return []
 
 
 def user_folder(parent: Path, name: str) -> Path:
@@ -76,30 +118,34 @@ def user_folder(parent: Path, name: str) -> Path:
     return parent / "".join(letters)
 
 
-def first_config(folder: Path, overrides: Sequence[str]) -> tuple[str, Config]:
-    """A new user's config, as TOML and as checked. Paths in it start from their folder."""
-    raw: dict[str, Any] = {
-        "source": {},
-        "cues": {
-            "stream": "Cues",
-            "end": ["800"],
-            "classes": {"left": ["769"], "right": ["770"]},
-        },
-        "starter": {"enabled": True},
-        "commands": {"pace": "self"},
-        "storage": {"directory": "state"},
-    }
+def first_config(
+    folder: Path, overrides: Sequence[str], sections: dict[str, Any] | None = None
+) -> tuple[str, Config]:
+    """A new config with a task's `sections`, as TOML and as checked. Paths start from `folder`."""
+    own = copy.deepcopy(sections or _LEFT_RIGHT)
+    raw: dict[str, Any] = {"source": {}, **own, "storage": {"directory": "state"}}
     for override in overrides:
         apply_override(raw, override)
     config, text = check_config(raw, "--set", folder.absolute()), _HEADING
     for section, settings in raw.items():
-        text += f"\n[{section}]\n"
-        text += "".join(f"{toml_key(k)} = {toml_value(v)}\n" for k, v in settings.items())
+        text += _table(section, settings)
     return text, config
 
 
-def write_first_config(folder: Path, overrides: Sequence[str], has_amplifier: bool = True) -> Path:
-    text, _ = first_config(folder, overrides)
+def _table(name: str, settings: dict[str, Any]) -> str:
+    long = {k: v for k, v in settings.items() if isinstance(v, dict) and len(v) > _MOST_INLINE}
+    lines = [f"{toml_key(k)} = {toml_value(v)}\n" for k, v in settings.items() if k not in long]
+    inner = [_table(f"{name}.{toml_key(key)}", table) for key, table in long.items()]
+    return "".join([f"\n[{name}]\n", *lines, *inner])
+
+
+def write_first_config(
+    folder: Path,
+    overrides: Sequence[str],
+    has_amplifier: bool = True,
+    sections: dict[str, Any] | None = None,
+) -> Path:
+    text, _ = first_config(folder, overrides, sections)
     if not has_amplifier:
         text = text.replace("[source]\n", f"[source]\n{_NO_AMPLIFIER}\n", 1)
     try:

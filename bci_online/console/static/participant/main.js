@@ -3,11 +3,12 @@
 
 import { keepAwake } from "../awake.js";
 import { byId, html, onChange, setData, setText } from "../dom.js";
+import { offerFullScreen } from "../fullscreen.js";
 import { Link } from "../link.js";
 import { Scene } from "../scene/scene.js";
 import { notice } from "./notices.js";
 import { Player } from "./player.js";
-import { Words } from "./words.js";
+import { Words, setLanguage } from "./words.js";
 
 /** For how long the result of a trial or a stray command is shown, and that of a run. */
 const [BRIEFLY_S, RESULT_S] = [2, 8];
@@ -109,9 +110,7 @@ const build = onChange((classes, thresholds, _words) => {
 
 link.on("setup", (content) => {
   [setup, words] = [content, new Words(content.words)];
-  const locale = new Intl.Locale(setup.words.language);
-  document.documentElement.lang = locale.baseName;
-  document.documentElement.dir = (locale.getTextInfo?.() ?? locale.textInfo)?.direction ?? "ltr";
+  setLanguage(document.documentElement, setup.words.language);
   setText(byId("fullscreen"), words.say("full_screen"));
 });
 link.on("status", (content) => {
@@ -138,14 +137,4 @@ link.on("stray", ({ command }) => {
 });
 setInterval(render, TICK_MS);
 keepAwake();
-
-function toggleFullScreen() {
-  const request = document.fullscreenElement
-    ? document.exitFullscreen()
-    : document.documentElement.requestFullscreen();
-  request.catch(() => {}); // A kiosk or an embedded browser may not allow it.
-}
-byId("fullscreen").onclick = toggleFullScreen;
-document.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
-  if (key.toLowerCase() === "f" && !ctrlKey && !metaKey) toggleFullScreen();
-});
+offerFullScreen(byId("fullscreen"));

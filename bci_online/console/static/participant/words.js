@@ -2,6 +2,13 @@
 
 const own = (table, key) => (Object.hasOwn(table, key) ? table[key] : undefined);
 
+/** Give an element a language, and that language's direction of writing. */
+export function setLanguage(element, tag) {
+  const locale = new Intl.Locale(tag);
+  element.lang = locale.baseName;
+  element.dir = (locale.getTextInfo?.() ?? locale.textInfo)?.direction ?? "ltr";
+}
+
 export class Words {
   #words;
 

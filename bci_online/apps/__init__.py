@@ -1,0 +1,1 @@
+"""Applications. They reach the daemon only through the client, and so prove the protocol."""
