@@ -1,14 +1,16 @@
 """Show the demo in the terminal."""
 
+import itertools
 import sys
 import textwrap
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bci_online.cli import tasks
 from bci_online.cli.text import figure, print_table
 from bci_online.errors import missing_extra
 from bci_online.io.processes import on_stop_request
@@ -28,16 +30,48 @@ Your turn, in real time: the user now obeys the page's cues. Open its participan
 of its own. Press Practice, move Caution, or switch to the cued pace and press Ask.
 {url}
 Ctrl-C ends the demo."""
+_SPELLER_INTRODUCTION = """\
+A simulated user watches a flashing matrix and writes, in real time and with no calibration.
+The daemon has the settings of `bci-online start --task speller`. It first needs a little signal."""
+_SPELLER_PAGE = """
+Watch it at this address. The page flashes only once you press Start.
+{url}"""
 
 
 def demo(
     headless: Annotated[
         bool, typer.Option("--headless", help="No web page and no live bars: end with a summary.")
     ] = False,
+    task: tasks.TaskName = tasks.DEFAULT_TASK,
 ) -> None:
-    """Watch a simulated user go from first feedback to commands, and through the next day."""
+    """Watch a simulated user go from first feedback to commands, or write with the speller."""
+    tasks.task_named(task)
     # Leaving by an exception is what stops the daemon and the console.
     on_stop_request(lambda number: sys.exit(128 + number))
+    {tasks.DEFAULT_TASK: _show_imagery, "speller": _show_speller}[task](headless)
+
+
+def _show_speller(headless: bool) -> None:
+    if find_spec("aiohttp") is None:
+        raise missing_extra("console", "The speller")
+    print(_SPELLER_INTRODUCTION, flush=True)
+    from bci_online.apps.speller.demo import PHRASES, Demo
+
+    goes_on = not headless and sys.stdin.isatty() and sys.stdout.isatty()
+    with Demo() as show, suppress(KeyboardInterrupt) if goes_on else nullcontext():
+        if not headless:
+            print(_SPELLER_PAGE.format(url=show.url), flush=True)
+        if goes_on:
+            print("Ctrl-C ends the demo.")
+        for phrase in itertools.cycle(PHRASES) if goes_on else PHRASES[:1]:
+            print(f"\nThe user wants to write: {phrase}", flush=True)
+            for seconds, text in show.write(phrase):
+                print(f"  {seconds:3.0f} s  {text}", flush=True)
+            speed = 60 * len(phrase) / seconds
+            print(f"That is {speed:.1f} letters a minute. A person is slower than this simulation.")
+
+
+def _show_imagery(headless: bool) -> None:
     speed = _HEADLESS_SPEED if headless else _WATCHED_SPEED
     print(_INTRODUCTION.format(speed=speed), flush=True)
     from bci_online.paradigms.imagery.demo import Demo

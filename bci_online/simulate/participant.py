@@ -3,6 +3,7 @@
 import itertools
 import random
 import secrets
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,12 +24,16 @@ _LOOK_S = 0.1
 class Participant:
     """Obeys cues, and chooses where a trial has no target. `tell` hears of each choice.
 
-    The choices are the `intentions` in turn, or else random. With intentions, the user also acts
-    unasked where the pace allows that.
+    The choices are those of `choose`, or else the `intentions` in turn, or else random. With
+    intentions, the user also acts unasked where the pace allows that.
     """
 
     def __init__(
-        self, config: Config, intentions: Sequence[str], tell: Callable[[str], None]
+        self,
+        config: Config,
+        intentions: Sequence[str] = (),
+        tell: Callable[[str], None] = lambda choice: None,
+        choose: Callable[[], str] | None = None,
     ) -> None:
         for name in intentions:
             if name not in config.classes:
@@ -36,14 +41,16 @@ class Participant:
                 raise BciError(f"There is no class {name[:40]!r}. {advice}")
         paradigm = paradigm_of(config)
         self._config, self._tell = config, tell
-        self._intentions = itertools.cycle(intentions)
+        self._intentions = iter(choose, None) if choose else itertools.cycle(intentions)
         self._act_on = paradigm.simulated_user(config, self._choose)
         self._acts_unasked = bool(intentions) and paradigm.scorer.is_continuous
         self._may_act = self._is_acting = False
         self._due_at = time.monotonic()
 
-    def sit(self, drift: float, skill: float) -> None:
-        """For ever, whether or not a daemon is running."""
+    def sit(
+        self, drift: float, skill: float, over: threading.Event | None = None, lag_s: float = 0.0
+    ) -> None:
+        """Until `over` is set, whether or not a daemon is running. The signal is `lag_s` late."""
         config, user = self._config, SimulatedUser(seed=secrets.randbits(32), skill=skill)
         user.drift(drift)
         source = config.source
@@ -51,7 +58,8 @@ class Participant:
             Client(**connection_to(config), topics=["cue", "marker", "status"]) as client,
             SimulatedAmplifier(user, source.name, None, source_id=source.source_id) as amplifier,
         ):
-            while True:
+            amplifier.step_stamps(-lag_s)
+            while not (over and over.is_set()):
                 with suppress(DaemonSilent):
                     message = client.receive(_LOOK_S)
                     if message:

@@ -25,7 +25,8 @@ class StandIn:
     def __init__(self, url: str, hear: Callable[[str, Any], None] = lambda *_: None) -> None:
         #: The latest content of each topic. That of "speller" is what the page would show.
         self.latest: dict[str, Any] = {}
-        self._address, self._hear = url.replace("/speller?", "/socket/speller?"), hear
+        self.hear = hear
+        self._address = url.replace("/speller?", "/socket/speller?")
         self._connected: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._attend()), daemon=True)
         self._playing: asyncio.Task[None] | None = None
@@ -69,7 +70,7 @@ class StandIn:
             if self._playing:
                 self._playing.cancel()
             self._playing = asyncio.create_task(self._play(content)) if content else None
-        self._hear(topic, content)
+        self.hear(topic, content)
 
     async def _play(self, trial: dict[str, Any]) -> None:
         last_s = 0.0
@@ -78,6 +79,6 @@ class StandIn:
             last_s, t = step["t_s"], clock.now()
             if self._socket.closed:
                 return
-            self._hear("step", step)
+            self.hear("step", step)
             drawn = {"do": "drawn", "trial": trial["serial"], "step": index, "t": t}
             await self._socket.send_json(drawn)
