@@ -171,6 +171,8 @@ class CommandState(Part):
     false_per_minute: float
     #: The value of `recentring.balance`.
     balance: bool = False
+    #: The value of `health.gate`.
+    gate: bool = True
     forecast: Forecast
 
 
@@ -256,6 +258,7 @@ class Request(BaseModel):
     floor: float | None = Field(default=None, ge=0, lt=1)
     false_per_minute: float | None = Field(default=None, ge=0.05, le=15)
     balance: bool | None = None
+    gate: bool | None = None
 
     @model_validator(mode="after")
     def _arguments_belong_to_the_op(self) -> Self:
@@ -263,7 +266,7 @@ class Request(BaseModel):
             "cue": {"label", "marker", "phase", "t", "prior"},
             "calibrate": {"resume"},
             "recalibrate": {"trials", "until_settled"},
-            "commands": {"pace", "confidence", "floor", "false_per_minute", "balance"},
+            "commands": {"pace", "confidence", "floor", "false_per_minute", "balance", "gate"},
         }.get(self.op, set())
         if stray := self.model_fields_set - takes - {"op"}:
             raise ValueError(f"{self.op} takes no {min(stray).replace('label', 'class')!r}")

@@ -69,6 +69,9 @@ def ctl(
     balance: Annotated[
         bool | None, typer.Option(help="commands: take the classes to be equally frequent.")
     ] = None,
+    gate: Annotated[
+        bool | None, typer.Option(help="commands: give no command from a cap that seems empty.")
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
     """Send the daemon one request, and print its reply as JSON."""
@@ -83,6 +86,7 @@ def ctl(
         "confidence": confidence,
         "floor": floor,
         "balance": balance,
+        "gate": gate,
         "false_per_minute": false_per_minute,
     }
     arguments = {name: value for name, value in given.items() if value is not None}

@@ -14,7 +14,8 @@ from bci_online.registry import PLUG_IN, feature_kinds
 
 #: The section of each key that can be switched.
 _SWITCHES = dict.fromkeys(sections.CommandSettings.model_fields, "commands") | {
-    "balance": "recentring"
+    "balance": "recentring",
+    "gate": "health",
 }
 
 

@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
-from pydantic import BaseModel, JsonValue, TypeAdapter, ValidationError
+from pydantic import BaseModel, JsonValue, ValidationError
 
 from bci_online.config import Config
 from bci_online.errors import BciError
 from bci_online.io.atomic import write_atomically
 
 FILE_NAME = "choices.json"
+#: A gate that was switched off for one bad day must not stay off unnoticed.
+_NOT_KEPT = {"gate"}
 
 
 class _Choice(BaseModel):
@@ -19,7 +22,9 @@ class _Choice(BaseModel):
     instead_of: JsonValue
 
 
-_STORED = TypeAdapter(dict[str, _Choice])
+class _Stored(BaseModel):
+    v: Literal[1] = 1
+    choices: dict[str, _Choice]
 
 
 class Choices:
@@ -31,7 +36,7 @@ class Choices:
         self.warning: str | None = None
         stored: dict[str, _Choice] = {}
         try:
-            stored = _STORED.validate_json(self._path.read_bytes())
+            stored = _Stored.model_validate_json(self._path.read_bytes()).choices
         except FileNotFoundError:
             pass
         except (OSError, ValidationError):
@@ -56,6 +61,7 @@ class Choices:
 
     def keep(self, switches: Mapping[str, JsonValue]) -> None:
         """Raises OSError if the disk does not take them. The next call then writes them too."""
-        for key, value in switches.items():
-            self._chosen[key] = _Choice(value=value, instead_of=self._defaults[key])
-        write_atomically(self._path, _STORED.dump_json(self._chosen, indent=2) + b"\n")
+        for key in switches.keys() - _NOT_KEPT:
+            self._chosen[key] = _Choice(value=switches[key], instead_of=self._defaults[key])
+        text = _Stored(choices=self._chosen).model_dump_json(indent=2)
+        write_atomically(self._path, text.encode() + b"\n")

@@ -14,7 +14,7 @@ JOURNAL_TYPE = "bci-online/journal"
 Event = Literal[
     "part", "start", "request", "marker", "stale", "late", "hold", "release",
     "pause", "resume", "recalibrate", "finish", "abort", "model", "end", "commands",
-    "learned", "shelved",
+    "learned", "shelved", "gate",
 ]  # fmt: skip
 
 
@@ -35,6 +35,8 @@ class Entry(BaseModel):
     model: str | None = None
     #: Without this, each job of self-training took effect as soon as it was due.
     notes_jobs: bool | None = None
+    #: Whether the front end acts on its gate. Recordings from before there was a gate lack it.
+    gated: bool = False
     #: What the scorer carried over from the stream before.
     memory: JsonValue = None
 

@@ -79,9 +79,7 @@ def _read_streams(paths: Sequence[Path]) -> list[_Stream]:
 def _lifecycle(start: Entry) -> Lifecycle:
     config, active = Config.model_validate(start.config), start.active or ()
     if "gate" not in config.health.model_fields_set:  # It was recorded before there was a gate.
-        config = config.model_copy(
-            update={"health": config.health.model_copy(update={"gate": False})}
-        )
+        config = config.switched({"gate": False})
     lifecycle = Lifecycle(config, start.embedded_model(), paused="pause" in active)
     if "recalibrate" in active:
         lifecycle.recalibrate(RecalibrationSettings())
@@ -100,6 +98,7 @@ class _JournalPlayer(Player):
             model.front if model else None, first.layout, decoder.config, first.name
         )
         front = open_front_end(spec, first.layout, decoder.config, first.name)
+        front.is_gated = start.gated
         # For scoring, every cue is known from the start; the decoder learns of each when it did.
         scoring = decoder.paradigm.timeline(
             decoder.config, (Marker(*e.marker) for e in entries if e.marker)
@@ -130,6 +129,8 @@ class _JournalPlayer(Player):
                 decoder.timeline.add(Marker(*entry.marker))
             case "hold" | "release":
                 self.held = entry.event == "hold"
+            case "gate":
+                front.is_gated = entry.gated
             case "pause" | "resume":
                 lifecycle.pause(entry.event == "pause")
             case "recalibrate":

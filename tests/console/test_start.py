@@ -103,6 +103,8 @@ def test_from_no_config_to_commands_and_on_after_a_restart(tmp_path, browser):
                 expect(operator.locator("#withheld")).to_contain_text("paused")
                 operator.get_by_label("Balance").check()
                 wait_for(lambda: client.status().commands.balance)
+                operator.get_by_label("Gate").uncheck()
+                wait_for(lambda: not client.status().commands.gate)
             operator.close()
             participant.close()
 
@@ -114,6 +116,7 @@ def test_from_no_config_to_commands_and_on_after_a_restart(tmp_path, browser):
             with client_of(tmp_path, topics=()) as client:
                 kept = client.status().commands
             assert (kept.pace, kept.false_per_minute, kept.balance) == ("cued", 3, True)
+            assert kept.gate
 
             browser.expect_lost_connections()
             console.child("console").kill()

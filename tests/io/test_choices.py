@@ -4,9 +4,9 @@ from tests.support.models import make_config
 CHOSEN = {"pace": "cued", "confidence": 0.8, "floor": 0.7, "false_per_minute": 1.0, "balance": True}
 
 
-def test_every_switch_is_kept_until_an_option_or_an_edit_of_the_config_says_otherwise(tmp_path):
+def test_every_switch_but_the_gate_is_kept_until_an_option_or_an_edit_says_otherwise(tmp_path):
     config = make_config(commands={"pace": "self"})
-    Choices(tmp_path, config).keep(CHOSEN)
+    Choices(tmp_path, config).keep(CHOSEN | {"gate": False})
     assert Choices(tmp_path, config).applied(config, []).switches() == config.switches() | CHOSEN
     today = Choices(tmp_path, config).applied(config, ["commands.pace=self"]).commands
     assert (today.pace, today.floor) == ("self", 0.7)

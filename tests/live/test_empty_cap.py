@@ -39,6 +39,24 @@ def test_the_status_names_an_empty_cap_and_no_checkpoint_comes_of_it(tmp_path):
         assert_replays_exactly(daemon)
 
 
+def test_the_operator_overrides_the_gate_for_this_stream_and_the_next(tmp_path):
+    user = SimulatedUser(seed=1)
+    user.take_cap_off()
+    with Daemon(tmp_path, simulated_model()) as daemon:
+        with daemon.amplifier(user, speed=4):
+            daemon.wait_status(lambda status: "cap seems to be empty" in status["reason"])
+            assert not daemon.control("commands", gate=False)["commands"]["gate"]
+            daemon.wait_status(lambda status: "gate is off" in str(status["warnings"]))
+            daemon.wait_decoding()
+        daemon.wait_status(state="stalled")
+        with daemon.amplifier(user, speed=4):
+            daemon.wait_status(lambda status: "gate is off" in str(status["warnings"]))
+            daemon.wait_decoding()
+            daemon.control("commands", gate=True)
+            daemon.wait_status(lambda status: "cap seems to be empty" in status["reason"])
+        assert_replays_exactly(daemon)
+
+
 def test_a_calibration_goes_ahead_whatever_the_old_model_says(tmp_path):
     user = small_user(2)
     mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((8, 8)))[0]

@@ -168,6 +168,10 @@ class AcquisitionProcess:
         self._link.send(Packet(packet.kind, packet.head))
         if packet.kind is Kind.HOLD:
             self._held = packet.head
+        elif packet.kind is Kind.GATE:
+            self._config = self._config.switched({"gate": packet.head})
+            if self._stream:
+                self._stream.switch_gate(packet.head)
         else:
             self._spec = front.result()
             if self._stream:

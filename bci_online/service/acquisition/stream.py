@@ -67,6 +67,12 @@ class Stream:
         if self._front:
             self._front.adopt(self._fitted())
 
+    def switch_gate(self, is_on: bool) -> None:
+        """Say whether the gate's judgement is acted on, from the next frame."""
+        self._config = self._config.switched({"gate": is_on})
+        if self._front:
+            self._front.is_gated = is_on
+
     def step(self, held: bool) -> bool:
         """Pull what completes the next frame, and send it. False if nothing came in time."""
         self.centre = None

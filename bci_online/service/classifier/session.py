@@ -52,10 +52,11 @@ class Session(Listener):
         #: Whether acquisition has been told to switch to the incoming model, and is yet to say so.
         self._is_switching = False
         self._logged: Outcome | None = None
-        # What acquisition has reported: its stream, and whether re-centring stands still.
+        # What acquisition has reported: its stream, whether re-centring stands still, and
+        # whether the gate is on.
         self._stream: Packet | None = None
         self._source: Source | None = None
-        self._held = False
+        self._held, self._is_gated = False, config.health.gate
         self._early_markers: deque[Marker] = deque(maxlen=MOST_KEPT)
 
     @property
@@ -158,6 +159,7 @@ class Session(Listener):
     def switch(self, switches: Mapping[str, JsonValue]) -> None:
         self.decoder.switch(switches)
         self._recorder.note("commands", config=self.config.switches())
+        self._link.send(Packet(Kind.GATE, self.config.health.gate))
 
     def mark(self, marker: Marker) -> None:
         self.lifecycle.mark(marker)
@@ -175,6 +177,7 @@ class Session(Listener):
         self._held = self._is_switching = False
         self._order(self.decoder.model, is_new=False)
         self._link.send(Packet(Kind.HOLD, self.decoder.paused))
+        self._link.send(Packet(Kind.GATE, self.config.health.gate))
 
     def connected(self, packet: Packet) -> None:
         """A stream begins. Its recording must replay by itself, so no job may reach into it."""
@@ -188,7 +191,9 @@ class Session(Listener):
         doing = {"recalibrate": decoder.recalibration, "pause": decoder.paused, "hold": self._held}
         active = [event for event, state in doing.items() if state]
         state = {"config": decoding_settings(self.config), "memory": decoder.scorer.memory()}
-        recorder.note("start", decoder.model, active=active, notes_jobs=True, **state)
+        recorder.note(
+            "start", decoder.model, active=active, notes_jobs=True, gated=self._is_gated, **state
+        )
         self.gather(packet)
         while self._early_markers:
             marker = self._early_markers.popleft()
@@ -213,6 +218,9 @@ class Session(Listener):
         if packet.kind is Kind.HOLD and self._held != packet.head:
             self._held = packet.head
             self._recorder.note("hold" if self._held else "release")
+        elif packet.kind is Kind.GATE and self._is_gated != packet.head:
+            self._is_gated = packet.head
+            self._recorder.note("gate", gated=self._is_gated)
         elif packet.kind is Kind.ADOPT and packet.head:
             if not self.lifecycle.refitted:
                 self._is_switching = False

@@ -33,7 +33,7 @@ _REASONS = {
     "gain, or calibrate again.",
     Fault.PLUGIN: "A plug-in has failed. The warnings say how.",
     Fault.EMPTY: "The cap seems to be empty: the signal looks like noise, and not like this user's "
-    "EEG. If somebody wears it, check the reference, calibrate again, or turn off health.gate.",
+    "EEG. If somebody wears it, check the reference, calibrate again, or switch the gate off.",
     Fault.LEVEL: "The signal's level has suddenly fallen, and is being measured.",
 }
 _EMPTY_IN_CALIBRATION = (
@@ -158,9 +158,7 @@ class StatusMonitor:
             recording=self._recorder.name,
             restarts=self.restarts,
             starter=model is not None and model.front.is_starter,
-            commands=CommandState(
-                **vars(config.commands), balance=config.recentring.balance, forecast=forecast
-            ),
+            commands=CommandState.model_validate(config.switches() | {"forecast": forecast}),
             self_training=decoder.self_training.model_copy(),
             warnings=[*self.warnings, *lacks, *source.warnings, *(p for p in problems if p)],
             **vars(decoder.running.score()),

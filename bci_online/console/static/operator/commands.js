@@ -70,6 +70,7 @@ export function showCommands(link) {
     if (!commands) return;
     pace.value = commands.pace ?? "";
     byId("balance").checked = commands.balance;
+    byId("gate").checked = commands.gate;
     setText(byId("pace-hint"), HINTS[commands.pace ?? "none"]);
     byId("caution-box").hidden = !commands.pace;
     if (!commands.pace) return;
@@ -84,7 +85,7 @@ export function showCommands(link) {
   const update = () => {
     const commands = status?.commands;
     follow(commands);
-    pace.disabled = byId("balance").disabled = !commands;
+    pace.disabled = byId("balance").disabled = byId("gate").disabled = !commands;
     byId("balance-box").hidden = !continuous;
     caution.disabled = !commands || stops.length < 2;
     byId("ask").hidden = !continuous || commands?.pace !== "cued";
@@ -96,6 +97,7 @@ export function showCommands(link) {
   caution.oninput = showForecast;
   caution.onchange = () => change({ [cautionNow().key]: stops[caution.valueAsNumber] });
   byId("balance").onchange = ({ target }) => change({ balance: target.checked });
+  byId("gate").onchange = ({ target }) => change({ gate: target.checked });
   byId("ask").onclick = () => link.send({ do: "ask" });
 
   link.on("setup", (setup) => {
