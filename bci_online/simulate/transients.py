@@ -73,7 +73,9 @@ def _muscle(head: Head, envelope_uv: np.ndarray, rng: np.random.Generator) -> Tr
 
 def response(head: Head, rate_hz: float, peaks: Sequence[Peak]) -> Transient:
     """The sum of the peaks that follow a stimulus."""
-    t = np.arange(round(_RESPONSE_S * rate_hz)) / rate_hz
+    # The peaks come late if the stimulus is still ahead of a signal that lags.
+    length_s = max([_RESPONSE_S, *(peak.latency_s + 5 * peak.width_s for peak in peaks)])
+    t = np.arange(round(length_s * rate_hz)) / rate_hz
     waves = [uv * np.exp(-0.5 * ((t - at_s) / width_s) ** 2) for _, at_s, width_s, uv in peaks]
     return Transient(np.column_stack(waves), head.patterns([p.site for p in peaks], width_deg=30))
 

@@ -45,7 +45,7 @@ def notice(page, **request):
 
 
 @pytest.mark.timeout(600)
-def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_speaks(tmp_path):
+def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_resumes(tmp_path):
     sections = flash_sections(layout(SMALL))
     sections["cues"]["repetitions"], sections["schedule"]["fixation_s"] = 4, 0.3
     sections |= {"starter": {"enabled": False}, "source": {"max_age_s": 10}}
@@ -62,14 +62,13 @@ def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_speaks(
             refusal = notice(operator, do="start", kind="calibrate", trials_per_class=20)
             assert "copy-spelling" in refusal
 
-        page.send(do="copy", kind="calibrate", phrase="abba")
         page.send(do="copy", kind="calibrate", phrase="baboon")
         daemon.wait_status(mode="calibrating")
         daemon.control("abort")
         wait_for(lambda: "by the operator" in page.latest["notice"], "word of the abort")
         shown(page, exercise=None, running=False)
 
-        page.send(do="copy", kind="calibrate", phrase="a baboon")
+        page.send(do="copy", kind="calibrate", phrase="a boon")
         shown(page, text="a ")
         assert "at least 4" in notice(page, do="finish")
         shown(page, running=False)
@@ -82,7 +81,7 @@ def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_speaks(
         page.send(do="visible", visible=True)
         assert wait_for(lambda: page.latest["speller"]["result"])["kind"] == "calibration"
         trials = daemon.wait_status(mode="running")["outcome"]["trials"]
-        assert {k: n for k, n in trials.items() if n} == {"A": 2, "B": 2, "O": 2, "N": 1, "_": 1}
+        assert {k: n for k, n in trials.items() if n} == {"A": 1, "B": 1, "O": 2, "N": 1, "_": 1}
 
         page.send(do="copy", kind="test", phrase="no")
         shown(page, result=None)

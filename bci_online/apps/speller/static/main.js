@@ -44,7 +44,7 @@ const showPhrase = onChange((phrase, text) => {
 
 const showPrompt = onChange((text, commands) => {
   const legend = commands.map((name, side) => html("span", { "data-side": side }, words.task(name) ?? words.name(name)));
-  byId("prompt").replaceChildren(...legend.slice(0, 1), html("span", {}, text), ...legend.slice(1));
+  byId("prompt").replaceChildren(...legend.slice(0, 1), html("span", { dir: "auto" }, text), ...legend.slice(1));
 });
 
 function render() {
@@ -73,6 +73,7 @@ function render() {
   setText(byId("notice"), notice || state.warning || "");
   setText(byId("pause"), words.say(state.paused ? "resume" : "pause"));
   document.querySelector("footer").hidden = false;
+  show("operator", !isStarted || shown);
   show("copying", !exercise);
   show("calibrate", method === "flashes");
   show("stop", state.running);

@@ -1,0 +1,3 @@
+from tests.console.conftest import browser, chromium
+
+__all__ = ["browser", "chromium"]
