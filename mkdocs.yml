@@ -6,7 +6,7 @@ theme:
   highlightjs: false  # It would come from the network.
 nav:
   - index.md
-  - In the lab: [guide.md, console.md, concepts.md, calibration.md, commands.md]
+  - In the lab: [guide.md, speller.md, console.md, concepts.md, calibration.md, commands.md]
   - Methods: [methods.md, evoked.md, extending.md]
   - Reference: [configuration.md, protocol.md, lsl.md, columns.md, faults.md, glossary.md]
   - Recordings: [evaluation.md, files.md, formats.md]

@@ -79,8 +79,8 @@ def start(
         return load(path, flags)
 
     config, written = configured(flags), configured([])
-    if application:  # A config that does not suit it is refused now, and not by the console.
-        tasks.make_application(application, config)
+    # A config that does not suit the application is refused now, and not by the console.
+    needed = tasks.make_application(application, config).overrides if application else ()
     has_amplifier = first.has_amplifier if first else not users.lacks_amplifier(path, written)
     amplifier = choose_amplifier(place, config, written if has_amplifier else None, flags)
     if (channels or serial_port) and not amplifier.board.name:
@@ -91,7 +91,7 @@ def start(
     news = "A new task for" if users.configs_of(home) else "A new user:"
     note(f"{news if first else 'Resuming:'} {user}. The config is {path}")
 
-    flags += amplifier.today
+    flags += [*amplifier.today, *needed]
     choices, config = Choices(place, written), configured(flags)
     chosen = choices.applied(config, flags).model_copy(update={"board": amplifier.board})
     kept = {k: v for k, v in chosen.switches().items() if v != config.switches()[k]}

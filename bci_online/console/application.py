@@ -24,6 +24,8 @@ class Application(ABC):
     requests: ClassVar[TypeAdapter[Any]]
     #: What the operator is told, if the participant view cannot show this config's trials.
     objection_to_runs: str | None = None
+    #: The settings that `start` gives the daemon for a day with it, in the form of `--set`.
+    overrides: tuple[str, ...] = ()
 
     @abstractmethod
     def setup(self) -> dict[str, Any]:

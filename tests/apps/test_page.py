@@ -96,7 +96,7 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
             press(page, "Start")
             expect(page.locator("#text")).to_have_text(re.compile("^go x$"))
             expect(page.locator("#text")).to_have_text(re.compile("^go home ?$"))
-            page.wait_for_function("document.querySelector('[data-lit=true]')")
+            page.wait_for_function("() => document.querySelector('[data-lit=true]')")
             page.keyboard.press("Escape")
             assert page.locator("[data-lit=true]").count() == 0
             expect(page.get_by_role("heading")).to_have_text("This page flashes")
@@ -167,7 +167,7 @@ def test_the_same_page_writes_with_two_commands_in_a_labs_words(tmp_path, browse
         browser.expect_lost_connections()
         day.child("console").kill()
         expect(page.get_by_role("heading")).to_have_text("Console lost")
-        page.wait_for_function("spoken.length", timeout=150_000)
+        page.wait_for_function("() => spoken.length", timeout=150_000)
         assert page.evaluate("spoken[0]") == ["<b>", "local"]
         press(page, "Stop (Esc)")
         press(page, "Copy")
@@ -176,3 +176,6 @@ def test_the_same_page_writes_with_two_commands_in_a_labs_words(tmp_path, browse
         press(page, "New text")
         expect(page.locator("#text")).to_be_empty()
         page.close()
+    # Tomorrow's plain start has the user's own pace.
+    assert load_config(tmp_path / "s01" / "bci.toml").commands.pace == "self"
+    assert not (tmp_path / "s01" / "choices.json").exists()

@@ -42,6 +42,8 @@ class Speller(Application):
         self._words["phrases"] |= replaced_phrases(own, config.speller.phrases, "speller.phrases")
         if self._desk.has_flashes:
             self.objection_to_runs = "Calibrate and practise by copy-spelling, in the speller."
+        else:
+            self.overrides = ("commands.pace=cued",)
         self._pages, self._events = Pages(), Events()
         self._presenter: Page | None = None
         #: None while the daemon is silent.
