@@ -16,8 +16,8 @@ from bci_online.core.temperature import TINY
 
 #: A row's vote is shared among the options whose log-probabilities lie about this near to the best.
 _NEARLY_WHOLE_VOTES = 0.05
-#: For two options, the same as a share of the rows' spread. With whole votes, the offsets would
-#: jump about in the gap between a good user's two clusters.
+#: For two options, that distance is this share of the rows' spread. With whole votes, the offsets
+#: would jump about in the gap between a good user's two clusters.
 _SOFT_VOTES = 0.3
 _STEPS = 60
 #: No offset exceeds this. An option at chance must not drag the others down to it.

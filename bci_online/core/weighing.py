@@ -58,7 +58,7 @@ class Predecessor(Part):
         return replace(self, weights=weights, intercept=factor * self.intercept)
 
     def logs(self, features: Features) -> np.ndarray:
-        """Its own log-probabilities for one frame or several, but for a constant."""
+        """Its own log-probabilities for one frame or several, up to a constant."""
         return sum((features[name] @ w for name, w in self.weights.items()), self.intercept)
 
     def joined(self, own: np.ndarray, features: Features) -> np.ndarray:

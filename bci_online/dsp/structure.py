@@ -17,6 +17,8 @@ from bci_online.dsp.recentring import FLOOR
 _LEAST_CORRELATION = 0.2
 #: Bridged electrodes are taken to differ by this much, which keeps the logarithm finite.
 _LEAST_DIFFERENCE = 1e-3
+#: With fewer channels, too little is left to judge once their first component has been taken out.
+_LEAST_CHANNELS = 8
 
 
 def correlation(covariance: np.ndarray) -> np.ndarray:
@@ -30,6 +32,21 @@ def partner_correlation(correlations: np.ndarray) -> float:
     return float(np.median(np.abs(correlations - np.eye(len(correlations))).max(axis=1)))
 
 
+def unshared_correlation(correlations: np.ndarray) -> float:
+    """How well the median channel goes with its closest partner, apart from what all share.
+
+    Ten seconds of pick-up on an empty cap give up to 0.16, and real caps gave 0.4 or more.
+    It is 1 if there are too few channels to tell.
+    """
+    if len(correlations) < _LEAST_CHANNELS:
+        return 1.0
+    sizes, components = np.linalg.eigh(correlations)
+    left = correlations - sizes[-1] * np.outer(components[:, -1], components[:, -1])
+    left = correlation(left + _LEAST_DIFFERENCE**2 * np.eye(len(left)))
+    # Taking out a component makes unrelated channels go against each other, by this much.
+    return float(np.median((left - np.eye(len(left))).max(axis=1))) + 1 / (len(left) - 1)
+
+
 class Structure:
     """Two measures of a correlation matrix, each 1 for the `usual` one and 0 for noise.
 
@@ -41,7 +58,7 @@ class Structure:
         channels = len(usual)
         others = ~np.eye(channels, dtype=np.bool_)
         partners = np.zeros_like(usual)
-        if partner_correlation(usual) > _LEAST_CORRELATION:
+        if min(partner_correlation(usual), unshared_correlation(usual)) > _LEAST_CORRELATION:
             closest = np.arange(channels), np.abs(usual * others).argmax(axis=1)
             partners[closest] = usual[closest]
         contrast = np.zeros_like(usual)

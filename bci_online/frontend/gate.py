@@ -14,7 +14,7 @@ from bci_online.config import FRAME_RATE_HZ
 from bci_online.dsp.matrices import power, shrunk
 from bci_online.dsp.quality import FAST
 from bci_online.dsp.recentring import FLOOR, Centre
-from bci_online.dsp.structure import correlation, partner_correlation
+from bci_online.dsp.structure import correlation, partner_correlation, unshared_correlation
 from bci_online.frontend.changes import BLOCK_S, Levels, LevelWatch, MuscleWatch
 from bci_online.frontend.frame import Fault, Verdict
 from bci_online.frontend.preprocessing import RHYTHMS_HZ, Preprocessor
@@ -24,6 +24,8 @@ from bci_online.frontend.stored_centre import CentreTrial, centre_level
 from bci_online.frontend.wearer import WearerWatch
 
 BLOCK_HOPS = round(BLOCK_S * FRAME_RATE_HZ)
+#: The independent samples in a second of the band whose correlations are judged.
+SAMPLES_PER_S = 2 * (RHYTHMS_HZ[1] - RHYTHMS_HZ[0])
 #: More electrodes than this would cost time, and tell nothing new.
 _MOST_ELECTRODES = 32
 #: A block holds about so many independent samples of the fast band.
@@ -32,12 +34,15 @@ _FAST_SAMPLES = 8
 #: an empty cap, and no change of gain.
 _FAINTEST = 2 * math.log(1 / 5)
 #: Two seconds of noise give a channel's closest partner a correlation of up to 0.25.
-_RELATED_BLOCKS, _RELATED = 8, 0.45
+_RELATED_BLOCKS, _RELATED, _RELATED_UNSHARED = 8, 0.45, 0.35
 
 _NO_COMPARISON = (
     "The signal that this model was made from does not look like EEG, since its electrodes are "
     "unrelated. Decoding goes on, but an empty cap may not be noticed."
 )
+#: So few electrodes may well be unrelated on a head.
+_FEW_ELECTRODES = 3
+_TOO_FEW = "So few electrodes cannot show whether the cap is empty, so that may not be noticed."
 _ANOTHER_PERSON = (
     "The signal looks like another person's, or the cap sits very differently from the "
     "calibration. Check whose model this is, or calibrate again."
@@ -96,7 +101,7 @@ class Gate:
         self._time_constant_s = time_constant_s
         self._window_blocks = math.ceil(spec.setup.window_hops / BLOCK_HOPS)
         self._judged = _Judged(spec.signal, preprocessor.electrodes.unused)
-        self._presence = Presence(self._judged.correlation, 2 * (RHYTHMS_HZ[1] - RHYTHMS_HZ[0]))
+        self._presence = Presence(self._judged.correlation, SAMPLES_PER_S)
         self._has_comparison = self._presence.can_judge
         self._level = self._level_watch(spec.signal.centre)
         self._muscle = MuscleWatch(self._window_blocks)
@@ -125,7 +130,7 @@ class Gate:
     def warnings(self) -> list[str]:
         """What the operator should know, though decoding goes on."""
         if not self._has_comparison:
-            return [_NO_COMPARISON]
+            return [_TOO_FEW if len(self._judged.columns) <= _FEW_ELECTRODES else _NO_COMPARISON]
         return [_ANOTHER_PERSON] if self._wearer.is_stranger else []
 
     def judge(self, has_settled: bool, is_clean: bool) -> Correction | None:
@@ -163,7 +168,9 @@ class Gate:
     def _look_for_eeg(self, found: np.ndarray) -> None:
         self._correlations.append(found)
         if len(self._correlations) == _RELATED_BLOCKS:
-            self.has_found_eeg |= partner_correlation(np.mean(self._correlations, 0)) > _RELATED
+            mean = np.mean(self._correlations, 0)
+            is_related = partner_correlation(mean) > _RELATED
+            self.has_found_eeg |= is_related and unshared_correlation(mean) > _RELATED_UNSHARED
 
     def _set_fault(self) -> None:
         if self._presence.is_empty or self._is_too_faint():

@@ -213,6 +213,30 @@ def test_a_starter_that_heard_an_empty_cap_is_made_again_from_the_user():
     assert not warns(played, "does not look like EEG")
 
 
+def test_a_starter_that_heard_only_shared_pick_up_does_not_lock_the_user_out():
+    recording = with_noise(sitting(SimulatedUser(seed=12), 50), "shared pick-up", 0, 20)
+    played = play([recording], config_for(starter={"enabled": True}), None)
+    assert faults_between(played, 40, np.inf) == {Fault.NONE}
+    assert not warns(played, "does not look like EEG")
+
+
+def test_a_calibration_learns_nothing_from_the_empty_cap_in_its_recording():
+    script = imagery_script(trials_per_class=5)
+    cap_off = at(script.duration_s, "take_cap_off")
+    models = [
+        fit_model(
+            [sitting(small_user(3), script.duration_s + more_s, cap_off, script=script)], SELF
+        )
+        for more_s in (0.1, 150)
+    ]
+    clean, left_running = (model.front.signal for model in models)
+    np.testing.assert_allclose(left_running.correlation, clean.correlation, atol=0.05)
+    typical = [signal.artifact_limits.typical for signal in (left_running, clean)]
+    np.testing.assert_allclose(*typical, rtol=0.1)
+    played = play([sitting(small_user(4), 10, at(2, "take_cap_off"))], SELF, models[1])
+    assert faults_between(played, 5, np.inf) == {Fault.EMPTY}
+
+
 def test_the_gate_is_switched_between_frames_and_still_warns():
     recording = sitting(small_user(13), 12, at(2, "take_cap_off", 5.0))
     front = open_front_end(paced_model().front, recording.layout, SELF, "test")

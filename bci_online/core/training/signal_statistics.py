@@ -1,7 +1,9 @@
 """A first look at calibration data, without labels: its usual levels and its mean covariance."""
 
+from bisect import bisect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +15,11 @@ from bci_online.dsp.structure import correlation
 from bci_online.errors import BciError
 from bci_online.frontend.alignment import referencing
 from bci_online.frontend.artifacts import LEVEL_HOPS, ArtifactLimits, unit_factor
+from bci_online.frontend.changes import BLOCK_S
 from bci_online.frontend.frame import Fault
+from bci_online.frontend.gate import SAMPLES_PER_S
 from bci_online.frontend.pipeline import SignalFrontEnd
+from bci_online.frontend.presence import Presence
 from bci_online.frontend.recording import Recording
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.spec import FrontSpec, SignalSpec
@@ -24,6 +29,7 @@ _WINDOWS = 600
 _MOST_BYTES = 300e6
 #: A recording with fewer clean windows than this has no centre of its own.
 _LEAST_WINDOWS = 20
+_CUED_S = 5.0
 
 
 @dataclass
@@ -34,6 +40,15 @@ class _Sample:
     windows: dict[int, np.ndarray]
     #: The latest signal in the gate's band of rhythms, (samples, channels), for some frames.
     rhythms: dict[int, np.ndarray]
+    #: Whether each frame comes soon after a marker, when somebody was surely wearing the cap.
+    is_cued: np.ndarray
+
+    def keep(self, is_kept: np.ndarray) -> None:
+        """Leave out the other frames, and number these anew."""
+        numbers = (np.cumsum(is_kept) - 1).tolist()
+        self.levels, self.is_cued = self.levels[is_kept], self.is_cued[is_kept]
+        self.windows = {numbers[at]: x for at, x in self.windows.items() if is_kept[at]}
+        self.rhythms = {numbers[at]: x for at, x in self.rhythms.items() if is_kept[at]}
 
 
 def signal_statistics(
@@ -55,6 +70,7 @@ def signal_statistics(
     stride = max(setup.window_hops, round(frames / windows))
     samples = [_sample(recording, setup, config, stride, step) for recording in recordings]
     _share_one_unit(samples)
+    _leave_out_empty_cap(samples)
     levels = np.concatenate([sample.levels for sample in samples])
     artifact_limits = ArtifactLimits.measure(levels, strict) if len(levels) else None
     runs = [
@@ -90,6 +106,7 @@ def _sample(
     windows, rhythms, done, count = {}, {}, 0, 0
     most = int(len(recording.stamps) / recording.layout.rate_hz * FRAME_RATE_HZ) + 1
     levels = np.empty((most, *gate.levels.shape))
+    cues, is_cued = sorted(marker.t for marker in recording.markers), []
     for frame in front.frames(recording.samples, recording.stamps):
         if frame.fault in (Fault.GAP, Fault.RATE):
             continue
@@ -101,8 +118,9 @@ def _sample(
             front.review()
             rhythms[count] = front.preprocessor.probe.window()[0].copy()
         levels[count] = np.where(electrodes.contaminated(), np.nan, gate.levels)
+        is_cued.append(bisect(cues, frame.t) > bisect(cues, frame.t - _CUED_S))
         count += 1
-    return _Sample(levels[:count], windows, rhythms)
+    return _Sample(levels[:count], windows, rhythms, np.array(is_cued, np.bool_))
 
 
 def _share_one_unit(samples: Sequence[_Sample]) -> None:
@@ -116,6 +134,28 @@ def _share_one_unit(samples: Sequence[_Sample]) -> None:
             sample.levels *= factor**2
             for window in sample.windows.values():
                 window *= factor
+
+
+def _leave_out_empty_cap(samples: Sequence[_Sample]) -> None:
+    """A recording may have run on after the cap came off. The cued frames say what EEG is like."""
+    levels = np.concatenate([sample.levels[sample.is_cued] for sample in samples])
+    limits = ArtifactLimits.measure(levels) if len(levels) else None
+    if limits is None or limits.unused.sum() > len(limits.unused) - 2:
+        return
+    among = np.ix_(~limits.unused, ~limits.unused)
+    cued = [
+        replace(sample, rhythms={at: x for at, x in sample.rhythms.items() if sample.is_cued[at]})
+        for sample in samples
+    ]
+    usual = _usual_correlation(cued, limits)[among]
+    for sample in samples:
+        presence = Presence(usual, SAMPLES_PER_S)
+        is_worn = np.ones(len(sample.levels), np.bool_)
+        for at, following in pairwise([*sample.rhythms, len(is_worn)]):
+            signal = sample.rhythms[at]
+            presence.add(correlation(signal.T @ signal)[among], BLOCK_S)
+            is_worn[at:following] = not presence.is_empty
+        sample.keep(is_worn | sample.is_cued)
 
 
 def _calm_frames(sample: _Sample, artifact_limits: ArtifactLimits) -> np.ndarray:

@@ -77,6 +77,8 @@ class FlashTimeline(Timeline):
         self._always = config.classes.index(config.cues.target) if config.cues.target else None
         self._pause_s = max(_SHORTEST_PAUSE_S, 3 * config.schedule.flash_interval_s)
         self._targets: list[tuple[float, int]] = []
+        #: When the latest question was asked, or target announced.
+        self._asked_t = -math.inf
         #: The button that each marker announces as the target.
         self._announced = {
             marker_key(text): config.classes.index(name)
@@ -121,11 +123,17 @@ class FlashTimeline(Timeline):
     def number_at(self, t: float) -> int | None:
         """Between selections, a marker belongs to the one that the next flash will open."""
         selection = self.selection_at(t)
-        return selection.number if selection and t <= selection.over_t else self._next_number
+        is_within = selection and t <= selection.over_t and t != self._asked_t
+        return selection.number if selection and is_within else self._next_number
 
     def _earliest_prior_t(self, trial: Trial) -> float:
+        """The prior of a question that was given up does not hold for the next one."""
         before = self.selection_at(trial.cue_t - SLACK_S)
-        return before.flashes[-1].t if before else -math.inf
+        ends = self._ends[: bisect_right(self._ends, trial.cue_t)]
+        # A question is an end too, and its prior has the same time.
+        return max(
+            before.flashes[-1].t if before else -math.inf, ends[-1] - SLACK_S if ends else -math.inf
+        )
 
     def require_enough(self, targets: Sequence[int], seen: Counter[str]) -> None:
         if len(targets) < _LEAST_SELECTIONS:
@@ -150,6 +158,8 @@ class FlashTimeline(Timeline):
         """Group the flashes anew from the selection that `t` falls in, since `t` may be late."""
         first = max(bisect_left(self.selections, t, key=_cue_t) - 1, 0)
         flashes = [flash for selection in self.selections[first:] for flash in selection.flashes]
+        if meaning.role in ("ask", "target"):
+            self._asked_t = t
         # Flashes open a selection by themselves, so a question only ends the last announcement.
         if meaning.role in ("end", "ask"):
             insort(self._ends, t)

@@ -127,11 +127,13 @@ def _refitted(
     else:
         held_out, remarks = _HeldOut(job.rows, job.p, front.setup.overlap), ""
         old_p = job.original.probabilities(job.rows.features)
+    # Without re-centring only self-training follows the drift, and a predecessor would not.
+    may_weigh = config.recentring.enabled or not model.classifier.self_trains
     if not is_enough:
         model = replace(model, predecessor=old.predecessor)
     # A lab wants to see its own method alone. A kind that was refitted to these trials and no
     # others has no held-out scores.
-    elif model.kind in KINDS and (kept or model.classifier.updates):
+    elif may_weigh and model.kind in KINDS and (kept or model.classifier.updates):
         windows = [*kept, *today.segments, *today.between, *today.background]
         model, held_out = _weighed(model, old, windows, held_out, centred_log(old_p, TINY))
         remarks += " The model in use weighs the new one and the old one together."

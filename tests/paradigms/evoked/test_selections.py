@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from bci_online.config import Config
-from bci_online.core.timeline import NO_TARGET
+from bci_online.core.timeline import ASK_MARKER, NO_TARGET, PRIOR_MARKER
 from bci_online.frontend.recording import Marker
 from bci_online.paradigms.evoked.selections import FlashTimeline
 
@@ -96,3 +96,20 @@ def test_a_marker_may_name_both_its_button_and_the_target():
     both = config(classes={"a": ["p", "r"], "b": ["q", "s"]}, targets={"a": ["p", "q"], "b": "r"})
     found = summary(FlashTimeline(both, markers("pqqp.rssr.ss")))
     assert found == [("abba", 0, True), ("abba", 1, True), ("bb", NO_TARGET, False)]
+
+
+def test_the_prior_of_a_question_that_was_given_up_does_not_hold_for_the_next():
+    question = [Marker(-2.0, PRIOR_MARKER + '{"a": 3, "b": 1}'), Marker(-2.0, ASK_MARKER)]
+    asked = FlashTimeline(config(), [*question, *markers("abab")])
+    assert asked.prior_of(asked.selections[0]) == [0.75, 0.25]
+    for instead in ".", ASK_MARKER:
+        timeline = FlashTimeline(config(), [*question, Marker(-1.0, instead), *markers("abab")])
+        assert timeline.prior_of(timeline.selections[0]) is None
+
+
+def test_a_question_straight_after_an_early_answer_has_the_next_selection_s_number():
+    timeline = FlashTimeline(config(), markers("ab"))
+    timeline.add(Marker(0.3, ASK_MARKER))
+    number = timeline.number_at(0.3)
+    timeline.add(Marker(0.5, "a"))
+    assert [selection.number for selection in timeline.selections] == [1, 2] and number == 2
