@@ -229,6 +229,8 @@ class Status(Message, Score):
     commands: CommandState | None = None
     self_training: SelfTraining = SelfTraining()
     source: Source | None = None
+    #: Whether the model was calibrated on simulated signal.
+    simulated_model: bool = False
     unfinished: Unfinished | None = None
     #: When the model was made, and the one that `rollback` returns to, in ISO 8601.
     model_time: str | None = None

@@ -66,11 +66,6 @@ class Bridge:
         self._stopping.set()
         self._thread.join(_RELEASE_S)
 
-    @property
-    def has_sent(self) -> bool:
-        """Whether the board has given any signal."""
-        return self._last_t > -math.inf
-
     def check(self) -> None:
         """Raise whatever has ended the bridge, if anything has."""
         if self._failure:

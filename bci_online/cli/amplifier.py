@@ -60,6 +60,10 @@ def choose_amplifier(
         today.append(f"source.name={toml_value(opened.name)}")
     if opened.is_simulated:
         note("The signal is simulated." + " The config will not keep this board." * is_other_board)
+        if written and is_other_board and "storage.directory" not in map(_key, overrides):
+            apart = state_folder(config).absolute() / "simulated"
+            note(f"The user's own models are left alone. Today's are kept in {apart}")
+            today.append(f"storage.directory={toml_value(str(apart))}")
         return Amplifier(board, today, [])
     lasting = [] if written else given
     is_calibrated = any(state_folder(config).glob("checkpoints/*.npz"))

@@ -4,7 +4,7 @@ import shutil
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bci_online.cli.console_process import ConsoleProcess
 from bci_online.cli.text import note
@@ -16,9 +16,6 @@ from bci_online.io.choices import Choices
 from bci_online.io.config_file import state_folder
 from bci_online.io.processes import on_stop_request
 from bci_online.service import supervisor
-
-if TYPE_CHECKING:
-    from bci_online.bridge import Bridge
 
 
 class Day(supervisor.Host):
@@ -44,7 +41,6 @@ class Day(supervisor.Host):
         self._seat_path = state_folder(config) / seat.FILE_NAME
         arguments = [f"--config={path}", f"--user={user}", f"--seat={self._seat_path}"]
         self._console = ConsoleProcess([*arguments, *(f"--set={o}" for o in overrides)], browser)
-        self._bridge: Bridge | None = None
         self._has_unsaved_choices = False
 
     def run(self) -> None:
@@ -57,7 +53,7 @@ class Day(supervisor.Host):
                 if self._config.board.name:
                     from bci_online.bridge import Bridge
 
-                    self._bridge = stack.enter_context(Bridge(self._config, note))
+                    stack.enter_context(Bridge(self._config, note))
                 supervisor.run(self._config, host=self)
         finally:
             if self._first_settings is not None and self._console.url is None:
@@ -73,14 +69,15 @@ class Day(supervisor.Host):
             users.write_first_config(self._path.parent, self._first_settings, has_amplifier=False)
         seat.Seat.load(self._seat_path).renew()
 
-    def tend(self) -> None:
-        has_worked = self._bridge is None or self._bridge.has_sent
-        if self._amplifier_settings and has_worked:
+    def connected(self) -> None:
+        if self._amplifier_settings:
             settings, self._amplifier_settings = self._amplifier_settings, []
             try:
                 users.keep_amplifier(self._path, settings)
             except BciError as error:
                 note(str(error))
+
+    def tend(self) -> None:
         self._console.tend()
 
     def switched(self, switches: dict[str, Any]) -> None:

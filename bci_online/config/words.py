@@ -5,11 +5,14 @@ from pydantic import Field
 from bci_online.config.sections import Name, Section
 from bci_online.messages import Text
 
+#: A language, and perhaps a script and a region, as in zh-Hant-TW.
+_LANGUAGE_TAG = r"^[A-Za-z]{2,3}(-[A-Za-z]{4})?(-[A-Za-z]{2}|-[0-9]{3})?$"
+
 
 class WordSettings(Section):
     """The console checks the tables' keys, since it has the phrases that they replace."""
 
-    language: str = Field(default="en", pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*$")
+    language: str = Field(default="en", pattern=_LANGUAGE_TAG)
     names: dict[Name, Name] = {}
     tasks: dict[Name, Text] = {}
     phrases: dict[Name, Text] = {}

@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from bci_online.config import Config
 from bci_online.console import clock
 from bci_online.console.pages import Commands, Control, Drawn, Page, Pages, RunKind, Start, item
+from bci_online.console.presentation import void_trial
 from bci_online.console.relay import Relay
 from bci_online.console.run import MODES, Run
 from bci_online.console.seat import Seat
@@ -29,6 +31,9 @@ class Director:
         self._rolled_back_to: str | None = None
         self._one_at_a_time = asyncio.Lock()
         self._told: dict[Page, dict[str, Any]] = {}
+        #: When the trial began that the last console died in, and the task that voids it.
+        self._orphan_t = seat.trial_t
+        self._voiding: asyncio.Task[None] | None = None
 
     async def start(self, request: Start) -> None:
         async with self._one_at_a_time:
@@ -100,6 +105,9 @@ class Director:
 
     def notice_change(self) -> None:
         """Call when the daemon has said something, or a page came, went, or was hidden or shown."""
+        if self._orphan_t is not None and self._relay.status:
+            began_t, self._orphan_t = self._orphan_t, None
+            self._voiding = asyncio.create_task(self._void_orphan(began_t))
         if self._active:
             self._active.wake()
         elif self._run and self._relay.status and self._run.is_outdated(self._relay.status):
@@ -115,6 +123,11 @@ class Director:
         if set(status.classes) != set(self._config.classes):
             raise BciError("The daemon has other classes. Start the console with its config.")
         return status
+
+    async def _void_orphan(self, began_t: float) -> None:
+        async with self._one_at_a_time:
+            with suppress(BciError):
+                await void_trial(self._relay, began_t, is_over=False)
 
     async def _finish(self) -> None:
         """If another program gave the cues, it is the daemon that knows what may be amiss."""
@@ -170,6 +183,10 @@ class Director:
 
     def _announce(self) -> None:
         run, answers, told = self._run, self._relay.answers, self._told
+        trial_t = run.trial_t if run else self._orphan_t
+        if self._seat.trial_t != trial_t:
+            self._seat.trial_t = trial_t
+            self._seat.save()
         shared = {
             "run": run and run.describe(),
             "cued": answers.latest

@@ -36,6 +36,16 @@ def lacks_signal(status: Status) -> bool:
     return status.state in ("waiting", "stalled") or status.rate_hz is None or is_dead
 
 
+async def void_trial(relay: Relay, began_t: float, is_over: bool) -> None:
+    """The marker reaches back to the trial's first step, and so to no earlier trial."""
+    client = relay.client
+    if not is_over:
+        await client.control("cue", **END)
+    now = clock.now()
+    marker = f"{VOID_MARKER}{now - began_t + 0.01:.3f}"
+    await client.control("cue", marker=marker, t=now + await clock.daemon_offset_s(client))
+
+
 class SignalWatch:
     """Whether the signal has held since a trial or an idle block began."""
 
@@ -91,8 +101,13 @@ class Presentation:
             self._page.send(item("trial", None))
             if not self._is_whole and self._began_t is not None:
                 with suppress(DaemonSilent):
-                    await self._void(self._began_t)
+                    await void_trial(self._relay, self._began_t, is_over=self._is_resting)
         return self._is_whole
+
+    @property
+    def open_since(self) -> float | None:
+        """When the trial began, if it has not reached its rest yet."""
+        return None if self._is_resting else self._began_t
 
     @property
     def _is_resting(self) -> bool:
@@ -123,15 +138,6 @@ class Presentation:
                 self.question = self._relay.answers.question(number)
                 if step.is_stimulus:
                     self._numbers.add(number)
-
-    async def _void(self, began_t: float) -> None:
-        """The marker reaches back to the trial's first step, and so to no earlier trial."""
-        client = self._relay.client
-        if not self._is_resting:
-            await client.control("cue", **END)
-        now = clock.now()
-        marker = f"{VOID_MARKER}{now - began_t + 0.01:.3f}"
-        await client.control("cue", marker=marker, t=now + await clock.daemon_offset_s(client))
 
     async def _await_step(self, index: int) -> Drawn | None:
         """Each step is due after the one before it, so small delays do not add up to a freeze."""

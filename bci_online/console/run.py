@@ -87,6 +87,11 @@ class Run:
     def is_cueing(self) -> bool:
         return self.phase not in ("fitting", "over")
 
+    @property
+    def trial_t(self) -> float | None:
+        """When the trial under way began, if the daemon is to learn from it."""
+        return self._shown.open_since if self._shown and self.mode else None
+
     def is_outdated(self, status: Status) -> bool:
         """Whether a practice's result should give way to a task that another client has begun."""
         return self.mode is None and self._problem is None and self._has_moved_on(status)

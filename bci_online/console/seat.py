@@ -10,7 +10,7 @@ import secrets
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -28,6 +28,7 @@ def _secret() -> str:
 class Seat(BaseModel):
     """Without a path, as beside a daemon that `start` does not run, nothing is kept."""
 
+    v: Literal[1] = 1
     path: Path | None = Field(default=None, exclude=True)
     #: The port that the pages know. 0 is any.
     port: int = Field(default=0, ge=0, le=65535)
@@ -35,6 +36,8 @@ class Seat(BaseModel):
     salt: str = Field(default_factory=_secret)
     #: For each kind of run, the trials per class that the last one was to gather.
     goals: dict[str, int] = {}
+    #: When the trial that is being shown began. If the console dies, the next one voids that trial.
+    trial_t: float | None = None
 
     @classmethod
     def load(cls, path: Path | None) -> Self:
@@ -50,7 +53,7 @@ class Seat(BaseModel):
 
     def renew(self) -> None:
         """Make all earlier addresses void."""
-        self.salt = _secret()
+        self.salt, self.trial_t = _secret(), None
         if self.path:
             with suppress(OSError):  # On a full disk, the old salt must not stay in use.
                 self.path.unlink()

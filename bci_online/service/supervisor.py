@@ -40,6 +40,9 @@ class Host:
     def tend(self) -> None:
         """Called several times a second from then on."""
 
+    def connected(self) -> None:
+        """The amplifier's stream has begun to send."""
+
     def switched(self, switches: dict[str, Any]) -> None:
         """The `commands` op has given these of `Config.switches` new values."""
 
@@ -199,6 +202,8 @@ class Supervisor:
                 self._introduce()
         elif packet.kind is Kind.BEAT and packet.head:
             old = self._setup["switches"]
+            if packet.head.get("has_stream") and not self._setup.get("has_stream"):
+                self._host.connected()
             self._setup |= packet.head
             changed = {k: v for k, v in self._setup["switches"].items() if v != old[k]}
             if changed:

@@ -31,7 +31,9 @@ def test_a_board_never_sends_under_another_amplifiers_name(tmp_path):
     assert chosen(tmp_path, ["board.name=synthetic"], ["source.name=EEG"]).board.name is None
     cyton = ["source.name=Real", "board.name=cyton", f"board.channels={list('abcdefgh')}"]
     trial = chosen(tmp_path, cyton, ["board.name=synthetic"])
-    assert (trial.today, trial.lasting) == (['source.name="synthetic"'], [])
+    today = load_config(tmp_path / users.CONFIG_NAME, trial.today)
+    assert (today.source.name, trial.lasting) == ("synthetic", [])
+    assert today.storage.directory == tmp_path / "state" / "simulated"
 
 
 @pytest.mark.parametrize(

@@ -90,3 +90,23 @@ def test_the_next_start_reaches_a_model_and_repeats_no_trial(tmp_path, browser, 
             operator.close()
             participant.close()
     assert recorded_trials(tmp_path) == -1
+
+
+def test_a_trial_that_the_console_died_in_does_not_count(tmp_path, browser):
+    stream, settings = f"EEG-{uuid.uuid4().hex[:8]}", [*SETTINGS, "cues.window=[0.1, 120]"]
+    flags = [f"--stream={stream}", *own_ports(), *(f"--set={each}" for each in settings)]
+    browser.expect_lost_connections()
+    with (
+        SimulatedAmplifier(SimulatedUser(4, 128.0), stream, None),
+        started(tmp_path, "s01", *flags) as console,
+        client_of(tmp_path, topics=()) as client,
+    ):
+        operator, participant = browser.open(console), browser.open(console, "/participant")
+        expect(operator.locator("#state")).to_have_text("Uncalibrated")
+        start(operator, "Calibrate", 2)
+        wait_for(lambda: any(client.status().trials.values()))
+        console.child("console").kill()
+        wait_for(lambda: not any(client.status().trials.values()))
+        expect(operator.locator("#detail")).to_contain_text("press Continue")
+        operator.close()
+        participant.close()

@@ -155,7 +155,11 @@ def test_it_asks_which_of_several_streams(tmp_path, monkeypatch):
         "layout = Layout.eeg(('C3', 'C4'), 250.0)\n"
         "outlets = [SignalOutlet(name, layout) for name in ('Amp A', 'Amp \"B\"')]\n"
         "slow = SignalOutlet('Gyro', Layout.eeg(('X', 'Y'), 10.0))\n"
-        "print(flush=True); input()"
+        "print(flush=True); input()\n"
+        "import numpy as np, pylsl\n"
+        "outlets[1].wait_for_consumer(60)\n"
+        "outlets[1].push(np.random.randn(500, 2), pylsl.local_clock() + np.arange(500) / 250)\n"
+        "input()"
     )
     pipe = subprocess.PIPE
     with subprocess.Popen([sys.executable, "-c", send], stdin=pipe, stdout=pipe) as amplifiers:
@@ -170,7 +174,11 @@ def test_it_asks_which_of_several_streams(tmp_path, monkeypatch):
         assert failed.returncode == 2 and "Using 'Amp \"B\"'" in failed.stderr
         assert not (tmp_path / "s01").exists()
         with started(tmp_path, "s01", *own_ports(), typed="1\n"):
-            assert load_config(tmp_path / "s01" / "bci.toml").source.name == 'Amp "B"'
+            path = tmp_path / "s01" / "bci.toml"
+            assert "Amp" not in path.read_text()  # It has sent nothing yet.
+            amplifiers.stdin.write(b"\n")
+            amplifiers.stdin.flush()
+            wait_for(lambda: load_config(path).source.name == 'Amp "B"')
         amplifiers.communicate(b"\n")
 
 

@@ -64,10 +64,15 @@ def test_a_model_that_a_full_disk_lost_is_said_to_be_and_is_fitted_again(tmp_pat
                 daemon.control("calibrate", resume=True)
 
         while_connected(is_refused)
+        daemon.control("calibrate", resume=True)  # The stream comes only afterwards.
+        while_connected(lambda: daemon.wait_status(state="uncalibrated"))
+        status = daemon.control("status")
+        assert "has simulated signal" in status["outcome"]["summary"]
+        assert status["unfinished"]["trials"] == trials
         assert cli("ctl", "calibrate", "--resume", "-c", daemon.config_path).returncode == 0
         assert daemon.control("status")["usable_trials"] == trials
         daemon.control("finish")
-        again = daemon.wait_status(lambda status: status["outcome"])["outcome"]
+        again = daemon.wait_status(lambda status: status["model"] and status["outcome"])["outcome"]
         assert again["trials"] == lost["trials"] == trials
         assert again["accuracy"] == pytest.approx(lost["accuracy"], abs=0.1)
         while_connected(lambda: daemon.wait_status(lambda s: "simulated" in "".join(s["warnings"])))

@@ -76,20 +76,14 @@ class CalibrationKeeper:
         """The unfinished calibration. Raises unless it can go on with a stream of this layout."""
         if self.unfinished is None:
             raise BciError("There is no unfinished calibration. Calibrate from the beginning.")
-        if layout and self.unfinished.stretches:
-            earlier = self.unfinished.stretches[-1]
-            if earlier.simulated != provenance(layout).simulated:
-                kind = "simulated" if earlier.simulated else "real"
-                raise BciError(
-                    f"The unfinished calibration has {kind} signal, and this stream does not. "
-                    "Calibrate from the beginning."
-                )
-            if earlier.layout != layout:
-                raise BciError(
-                    "The unfinished calibration has other channels or another rate than this "
-                    "stream. Connect that amplifier, or calibrate from the beginning."
-                )
+        misfit = _misfit(self.unfinished, layout) if layout else None
+        if misfit:
+            raise BciError(misfit)
         return self.unfinished
+
+    def misfit(self, layout: Layout) -> str | None:
+        """Why a calibration that was resumed before its stream came cannot go on with it."""
+        return _misfit(self._begun, layout) if self._begun else None
 
     def begin(self, earlier: UnfinishedCalibration | None) -> None:
         """A calibration begins, or the `earlier` one goes on."""
@@ -193,3 +187,19 @@ class CalibrationKeeper:
     def _remove(self) -> None:
         self._written = None
         remove_unfinished(self._folder)
+
+
+def _misfit(calibration: UnfinishedCalibration, layout: Layout) -> str | None:
+    if not calibration.stretches:
+        return None
+    earlier = calibration.stretches[-1]
+    if earlier.simulated != provenance(layout).simulated:
+        cause = f"{'simulated' if earlier.simulated else 'real'} signal, and this stream does not"
+    elif earlier.layout != layout:
+        cause = "other channels or another rate than this stream"
+    else:
+        return None
+    return (
+        f"The unfinished calibration has {cause}. Its trials are kept. Connect its amplifier to "
+        "continue it, or no amplifier to finish it."
+    )

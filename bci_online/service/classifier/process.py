@@ -239,6 +239,7 @@ class ClassifierProcess:
             {
                 "paused": session.lifecycle.paused,
                 "switches": session.config.switches(),
+                "has_stream": session.has_stream,
                 **resumable,
             }
         )

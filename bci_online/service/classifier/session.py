@@ -82,15 +82,20 @@ class Session(Listener):
 
     @property
     def source_warning(self) -> str | None:
-        model, source = self.decoder.model, self._source
-        is_simulated = model and model.calibration.details.get("simulated")
-        return _SIMULATED_MODEL if is_simulated and source and not source.simulated else None
+        is_real = self._source is not None and not self._source.simulated
+        return _SIMULATED_MODEL if is_real and self._is_model_simulated else None
+
+    @property
+    def _is_model_simulated(self) -> bool:
+        model = self.decoder.model
+        return bool(model and model.calibration.details.get("simulated"))
 
     def facts(self) -> dict[str, Any]:
         """The status's fields on the source, the models' dates and an unfinished calibration."""
         note, previous = self._keeper.unfinished, self.lifecycle.previous
         return {
             "source": self._source,
+            "simulated_model": self._is_model_simulated,
             "unfinished": note
             and Unfinished(time=note.time.isoformat(timespec="seconds"), trials=note.trials),
             "model_time": self._saved.time_of(self.decoder.model),
@@ -185,6 +190,9 @@ class Session(Listener):
         if decoder.job:
             self._shelve_job()
         layout = unpack_layout(packet)
+        misfit = self._keeper.misfit(layout) if self.fitting is None else None
+        if misfit:
+            self.lifecycle.fail(misfit, trials_are_lost=True)
         simulated, board, _ = provenance(layout)
         self._source = Source(name=self.config.source.name, simulated=simulated, board=board)
         recorder.begin(layout, packet.head["dtype"])

@@ -57,11 +57,15 @@ export function activity(status, { run, goals, mute, rolled_back_to }, seconds, 
   if (outcome) {
     const urgent = outcome.kind === "failure" || Boolean(outcome.at_chance);
     let detail = outcome.summary + (fitting === null ? "" : " A refit may still add to it.");
+    if (outcome.at_chance && cuesHere) detail += " To do so, raise Trials per class and press Calibrate.";
     if (isLearning && cuesHere) detail += " Add trials keeps those that there are.";
     if (status.unfinished && !isLearning) detail += " An unfinished calibration can still be continued, or aborted.";
     return { doing: OUTCOMES[outcome.kind], detail, urgent, share: fitting ?? undefined };
   }
-  if (isLearning) return { doing: "Listening for cues.", detail: usable(status.usable_trials) };
+  if (isLearning) {
+    const advice = cuesHere ? " If no other program gives them, press Continue." : "";
+    return { doing: "Listening for cues.", detail: usable(status.usable_trials) + advice };
+  }
   if (rolled_back_to && rolled_back_to === status.model)
     return { doing: "Rolled back.", detail: `The model of ${dateAndTime(status.model_time)} is in use.` };
   return null;

@@ -40,7 +40,8 @@ export function showControls(link) {
     // Keep the keyboard's place, on a button that does no harm if it is pressed again.
     if (focused?.disabled && enabled.pause) byId("pause").focus();
     setText(byId("pause"), allows("resume") ? "Resume" : "Pause");
-    const hasOwnModel = status?.model && !status.starter;
+    const isForOtherSignal = status?.simulated_model && status.source?.simulated === false;
+    const hasOwnModel = status?.model && !status.starter && !isForOtherSignal;
     let next = hasOwnModel ? "recalibrate" : "calibrate";
     if (hasOwnModel && status.outcome) next = null; // It has been done today.
     if (canGoOn) next = "continue";

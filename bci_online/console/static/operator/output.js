@@ -70,6 +70,7 @@ export function showOutput(link) {
   link.on("cue", ({ phase, class: name }) =>
     setText(byId("cue"), phase !== "start" ? "" : name ? `cue: ${name}` : "asking"),
   );
+  link.on("lost", () => setText(byId("cue"), ""));
   link.on("published", ({ command, since_s }) => {
     if (!command) return setText(byId("command"), `No command since ${clockTime(since_s)}.`);
     byId("command").replaceChildren(`Command at ${clockTime(command.time_s)}: `, html("strong", {}, command.text));

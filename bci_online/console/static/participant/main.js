@@ -72,7 +72,8 @@ function render() {
   showHint(!shown && trial.phase === "idle" && status.starter ? scene.explain("free").slice(1) : []);
   const feedback = Boolean(status.model) && (status.mode !== "calibrating" || status.starter);
   const cued = status.commands?.pace === "cued";
-  setText(byId("spoken"), scene.show({ ...trial, feedback, cued, mute: stage.mute, restS: now() - workedAt }));
+  const spoken = scene.show({ ...trial, feedback, cued, mute: stage.mute, restS: now() - workedAt });
+  setText(byId("spoken"), shown ? "" : spoken);
 }
 
 /** The player calls this in the very frame that it stamps. */

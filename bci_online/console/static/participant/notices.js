@@ -12,7 +12,7 @@ function result({ kind, result }, { outcome }, say) {
     const lines = [say("result_right", { right, total }), say("result_others", { wrong, none })];
     return strays ? [...lines, say("result_strays", { strays })] : lines;
   }
-  if (!outcome || outcome.kind === "failure") return [say("relax")];
+  if (!outcome || outcome.kind === "failure" || outcome.at_chance) return [say("relax")];
   const accuracy = outcome.accuracy ?? outcome.after?.accuracy;
   return [accuracy == null ? say("learned") : say("learned_accuracy", { percent: Math.round(100 * accuracy) })];
 }
