@@ -71,13 +71,15 @@ def test_an_unplugged_amplifier_and_careless_clicks_cost_a_calibration_nothing(r
             page.evaluate(NOTE_TEXTS)
         expect(operator.locator("#source")).to_have_text(f"Simulated signal: {daemon.name}")
 
-        def unplug_and_plug_in():
+        def unplug_and_plug_in(forget=False):
             amplifier.die()
             expect(operator.locator("#detail")).to_contain_text("On hold")
             expect(follower.get_by_role("heading")).to_have_text("One moment")
             expect(operator.locator("#scale")).to_have_text("no signal")
             expect(operator.locator("#source")).to_contain_text("Not connected")
             stage = doing.text_content()
+            if forget:
+                follower.evaluate("texts.clear()")
             amplifier.revive()
             return stage
 
@@ -87,7 +89,8 @@ def test_an_unplugged_amplifier_and_careless_clicks_cost_a_calibration_nothing(r
         operator.get_by_label("Trials per class").fill("2")
         operator.get_by_role("button", name="Calibrate", exact=True).dblclick()
         expect(doing).to_have_text("Calibration, idle block.")
-        assert unplug_and_plug_in() == "Calibration, idle block."
+        assert unplug_and_plug_in(forget=True) == "Calibration, idle block."
+        has_shown(follower, "Relax, with your eyes open")  # The rest of the block is made up.
         assert not re.search("under way|at least 2", " ".join(alert.all_text_contents()))
         press(operator, "Finish")
         expect(alert).to_contain_text("too early to finish")
