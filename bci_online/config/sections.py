@@ -41,7 +41,8 @@ class Section(BaseModel):
     )
 
 
-LANGUAGE_TAG = r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*$"
+#: A language, and perhaps a script and a region, as in zh-Hant-TW.
+LANGUAGE_TAG = r"^[A-Za-z]{2,3}(-[A-Za-z]{4})?(-[A-Za-z]{2}|-[0-9]{3})?$"
 PUBLISH = "tcp://127.0.0.1:5555"
 CONTROL = "tcp://127.0.0.1:5556"
 

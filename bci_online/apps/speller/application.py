@@ -249,7 +249,7 @@ class Speller(Application):
         if status.outcome is None or status.outcome.kind == "failure":
             raise BciError(status.outcome.summary if status.outcome else "The fit was stopped.")
         self._status = status
-        return {"kind": "calibration", "summary": status.outcome.summary}
+        return status.outcome.model_dump(include={"kind", "summary", "at_chance"})
 
     def _put_exercise_away(self, result: dict[str, Any] | None) -> None:
         """The trials stop, so that the result can be read."""

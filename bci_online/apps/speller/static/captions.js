@@ -24,7 +24,8 @@ export function prompt({ state, method, phase, target }, words) {
 
 /** A headline and its detail. */
 export function outcome(result, words) {
-  if (result.kind === "calibration") return [words.say("result_calibrated"), result.summary];
+  if (result.kind === "calibration")
+    return [words.say(result.at_chance ? "result_at_chance" : "result_calibrated"), result.summary];
   const { letters, seconds, keys, right_keys: right, letters_per_minute } = result;
   return [
     words.say("result_speed", { speed: letters_per_minute.toFixed(1) }),
