@@ -13,13 +13,14 @@ import numpy as np
 from bci_online.classifiers.base.arrays import Reader, flatten
 from bci_online.classifiers.base.estimator import Estimator
 from bci_online.classifiers.base.protocol import Classifier
+from bci_online.classifiers.matched import MatchedFilter
 from bci_online.classifiers.prior import PriorLDA
 from bci_online.classifiers.registry import KINDS, plugin
 from bci_online.errors import PluginError
 
 VERSION = 1
-#: A config cannot ask for PriorLDA, but the starter is one.
-_STORED = ChainMap[str, type[Estimator]](KINDS, {"starter": PriorLDA})
+#: A config cannot ask for the last two, but the starters are made of them.
+_STORED = ChainMap[str, type[Estimator]](KINDS, {"starter": PriorLDA, "matched": MatchedFilter})
 
 
 def dump(classifier: Classifier) -> dict[str, np.ndarray]:

@@ -181,7 +181,7 @@ class Decoder:
 
     def _restart_self_training(self) -> None:
         self._self_trainer = Learner()
-        if self.model and self.model.classifier.self_trains:
+        if self.model and self.model.self_trains:
             self._self_trainer = self.paradigm.self_trainer(
                 self.model, self.scorer, self.self_training
             )

@@ -64,6 +64,11 @@ class Model(Part):
         """How many rows of features are worth as much as one independent sample."""
         return self.front.setup.overlap
 
+    @property
+    def self_trains(self) -> bool:
+        """Whether it goes on learning from use, with no labels."""
+        return self.classifier.self_trains
+
     def inputs(self, features: Features) -> np.ndarray:
         """Those of the `features` that the classifier reads."""
         return features[self.front.stages[0].name]

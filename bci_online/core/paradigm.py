@@ -94,7 +94,7 @@ class Paradigm(ABC):
         raise BciError(f"there is none for {config.features.kind!r} features")
 
     def self_trainer(self, model: Model, scorer: Scorer, counts: SelfTraining) -> Learner:
-        """The learner for a model whose classifier self-trains. It adds its samples to `counts`."""
+        """The learner for a model that self-trains. It adds its samples to `counts`."""
         return Learner()
 
     def recognise(

@@ -20,6 +20,7 @@ from bci_online.frontend.frame import Fault, Frame
 from bci_online.frontend.pipeline import FrontEnd, fit_or_watch, open_front_end
 from bci_online.frontend.recording import Progress, Recording, head
 from bci_online.messages import RecalibrationOutcome, SelfTraining
+from bci_online.offline.spelling import add_language_priors
 from bci_online.offline.steps import DecodedFrame, Steps
 
 _FRAMES_PER_LOOK = 32
@@ -177,7 +178,7 @@ class _Evaluator(Player):
         decoder, recording, last = self.decoder, self._heard[-1], self.last_cued
         self.run_due_jobs()
         self._fed, wanted = sample, round(LISTEN_S * recording.layout.rate_hz)
-        if decoder.model and not front.has_outgrown_starter:
+        if decoder.model and not (decoder.model.front.is_starter and front.has_outgrown_starter):
             self._offered = sample
         elif self.starter and sample >= self._offered + wanted:
             new, self._offered = slice(self._offered, sample), sample
@@ -244,6 +245,7 @@ def play(
     for recording, timeline in zip(recordings, timelines, strict=True):
         if model:
             model.front.setup.match(recording.layout, recording.name)
+        add_language_priors(timeline, decoder.config)
         result.trials += timeline.trials
         result.markers += timeline.seen
     result.cued = math.ceil(round(recalibrate * len(result.trials), 9))

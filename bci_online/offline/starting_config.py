@@ -34,7 +34,7 @@ _COMMENTS = {
     "cues.window": "seconds after a cue that belong to its trial",
     "cues.end": "markers that end a trial early; the next cue does too",
     "cues.repetitions": "a selection ends once each stimulus has come this often",
-    "starter.enabled": "decode from physiology until there is a calibration",
+    "starter.enabled": "decode before there is a calibration",
     "commands.pace": '"self": the user acts when they wish; "cued": one command for each trial',
     "storage.directory": "checkpoints and recordings, next to this file",
 }

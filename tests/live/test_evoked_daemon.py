@@ -16,6 +16,7 @@ from bci_online.offline.playback import play
 from bci_online.offline.rerun import rerun
 from bci_online.paradigms.evoked.simulation import evoked_recording, evoked_script
 from bci_online.simulate import SimulatedUser
+from tests.paradigms.evoked.test_matrix import matrix, spelt, typed
 from tests.support.daemon import Daemon
 from tests.support.models import make_config
 from tests.support.waiting import wait_for
@@ -148,3 +149,24 @@ def test_live_equals_offline_and_a_refit_runs_in_the_worker(tmp_path):
 def test_the_classifier_process_does_without_numba():
     code = "import sys, bci_online.service.classifier.process; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_speller_teaches_itself_replays_exactly_and_is_there_after_a_restart(tmp_path):
+    settings = matrix(starter={"enabled": True})
+    sections = settings.model_dump(mode="json", exclude_unset=True)
+    made = spelt(".HELLO", 3, skill=3.0)
+    offline = play([made], settings, None)
+    with Daemon(tmp_path, source={"max_age_s": 60}, **sections) as daemon:
+        send(daemon, made, len(offline.steps))
+        daemon.wait_status(state="stalled")
+        status = daemon.wait_status(lambda status: status["self_training"]["accepted"] >= 5 * 72)
+        assert not status["starter"]
+        assert daemon.stop() == 0
+        live, files = probabilities(daemon), daemon.recordings()
+        assert "".join(message["command"] for message in daemon.heard["command"]) == "HELLO"
+        daemon.start()
+        assert daemon.control("status")["model"] == status["model"]
+
+    np.testing.assert_allclose(rerun(files).steps.p, live, rtol=0, atol=1e-9)
+    saved = load_model(max(tmp_path.rglob("checkpoints/*.npz")))
+    assert typed(play([spelt("OK", 3)], settings, saved)) == "OK"

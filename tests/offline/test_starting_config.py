@@ -143,6 +143,6 @@ def test_it_prints_utf_8_whatever_the_terminal(tmp_path):
 
 
 def test_more_stimuli_than_a_config_takes_are_named_as_such():
-    flashes = [Marker(0.2 * i, str(1 + i % (limits.CLASSES + 4))) for i in range(1000)]
+    flashes = [Marker(0.2 * i, str(1 + i % (limits.OPTIONS + 4))) for i in range(1000)]
     text = starting_config(LAYOUT, flashes, "amp", "cues")
-    assert f"These {limits.CLASSES + 4} markers come quickly, as a speller's stimuli do" in text
+    assert f"These {limits.OPTIONS + 4} markers come quickly, as a speller's stimuli do" in text

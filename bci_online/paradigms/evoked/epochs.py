@@ -13,7 +13,7 @@ from bci_online.dsp.ring import WindowRing
 from bci_online.frontend.frame import NOISE_FAULTS, Features, Frame
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.stage import LiveStage, Segment, Stage
-from bci_online.paradigms.evoked.settings import LONGEST_EPOCH_S
+from bci_online.paradigms.evoked.settings import LONGEST_EPOCH_S, EvokedSettings
 
 #: A marker may be this late and still find its epoch.
 _KEPT_S = 12.0
@@ -32,6 +32,15 @@ def epoch_times_s(setup: Setup) -> np.ndarray:
         raise ValueError("its interval_s is missing or too long for an epoch")
     (start_s, end_s), rate_hz = setup.interval_s, epoch_rate_hz(setup)
     return start_s + (np.arange(max(1, round((end_s - start_s) * rate_hz))) + 0.5) / rate_hz
+
+
+def amplitude_limits(epochs: np.ndarray, setup: Setup) -> np.ndarray:
+    """For each channel, the peak beyond which an epoch like these, (n, times, channels), is bad."""
+    features = setup.features
+    assert isinstance(features, EvokedSettings)
+    if features.reject_uv:
+        return np.full(epochs.shape[2], features.reject_uv)
+    return features.reject * np.median(np.abs(epochs).max(axis=1), axis=0)
 
 
 def is_clean(epoch: np.ndarray, limits_uv: np.ndarray) -> bool:

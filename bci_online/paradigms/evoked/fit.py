@@ -19,14 +19,21 @@ from bci_online.frontend.pipeline import FrontEnd, open_front_end
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.spec import FrontSpec
-from bci_online.paradigms.evoked.epochs import EpochBuffer, SignalStage, epoch_times_s, is_clean
+from bci_online.paradigms.evoked.epochs import (
+    EpochBuffer,
+    SignalStage,
+    amplitude_limits,
+    epoch_times_s,
+    is_clean,
+)
+from bci_online.paradigms.evoked.evidence import WEIGHT
 from bci_online.paradigms.evoked.features import Whitening
 from bci_online.paradigms.evoked.figures import area_under_curve
 from bci_online.paradigms.evoked.learning import LOG_PRIOR, Epochs, Separation, fit_classifier
 from bci_online.paradigms.evoked.memory import KeptSelection
-from bci_online.paradigms.evoked.model import SingleEpochModel
+from bci_online.paradigms.evoked.model import MatrixModel, SingleEpochModel
 from bci_online.paradigms.evoked.selections import FlashTimeline, lit_options
-from bci_online.paradigms.evoked.settings import EvokedSettings
+from bci_online.paradigms.evoked.stimuli import are_groups, stimuli_of
 
 #: The weight of the evidence after a long calibration, and the selections up to which it is 1. Both
 #: were set so that the confidence of whole selections matches the share that is right, on real P300
@@ -68,14 +75,15 @@ def fit_evoked(
         "channels": np.array(setup.channels)[fit.choice.channels].tolist(),
         "times_s": epoch_times_s(setup)[fit.choice.times].round(3).tolist(),
     }
-    model = SingleEpochModel(
+    is_matrix = are_groups(stimuli_of(config))
+    model = (MatrixModel if is_matrix else SingleEpochModel)(
         classes=config.classes,
         kind=config.classifier.kind,
         calibration=outcome,
         front=spec,
         limits_uv=limits_uv,
         whitening=whitening,
-        evidence_weight=evidence_weight(len(numbers)),
+        evidence_weight=WEIGHT if is_matrix else evidence_weight(len(numbers)),
         **separation.parts(fit, log_posterior),
     )
     if not fit.classifier.self_trains:
@@ -105,8 +113,7 @@ def _collect(
 ) -> tuple[FrontSpec, np.ndarray, Epochs, int, list[str]]:
     """The front end, the limits, the usable epochs, how many there were in all, and warnings."""
     setup = Setup.choose(recordings[0].layout, config, recordings[0].name)
-    setup, features = replace(setup, interval_s=config.cues.window), config.features
-    assert isinstance(features, EvokedSettings)
+    setup = replace(setup, interval_s=config.cues.window)
     timelines = [FlashTimeline(config, recording.markers) for recording in recordings]
     seen = sum((timeline.seen for timeline in timelines), Counter[str]())
     require_enough = partial(timelines[0].require_enough, seen=seen)
@@ -125,10 +132,7 @@ def _collect(
     if not found:
         require_enough([])
     epochs = Epochs(*map(np.array, zip(*found, strict=True)))
-    peaks_uv = np.abs(epochs.values).max(axis=1)
-    limits_uv = features.reject * np.median(peaks_uv, axis=0)
-    if features.reject_uv:
-        limits_uv[:] = features.reject_uv
+    limits_uv = amplitude_limits(epochs.values, setup)
     usable = np.array([is_clean(epoch, limits_uv) for epoch in epochs.values])
     epochs = epochs.only(usable & (~epochs.marked | new_classifier(config).weighs_artifacts))
     both = np.intersect1d(epochs.selections[epochs.is_target], epochs.selections[~epochs.is_target])

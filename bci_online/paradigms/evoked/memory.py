@@ -1,8 +1,9 @@
 """The selections that a self-training model keeps, so that it can be refitted on them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +20,14 @@ _MOST_VALUES = 1 << 20
 #: Cross-validation needs this many selections, however large they are.
 _LEAST_KEPT = 4
 #: The kind of array in which each of a selection's single values is stored.
-_STORED_KINDS = {"target": "i", "cued": "b", "chance": "f", "evidence": "f", "context": "f"}
+_STORED_KINDS = {
+    "target": "i",
+    "cued": "b",
+    "chance": "f",
+    "evidence": "f",
+    "context": "f",
+    "counted": "b",
+}
 
 
 class KeptSelection(NamedTuple):
@@ -40,6 +48,38 @@ class KeptSelection(NamedTuple):
     context: float = 0.0
     #: Whether the status has counted it among the accepted samples.
     counted: bool = False
+    #: Only a self-taught model keeps the rest. See `evidence.response_strengths`.
+    strengths: np.ndarray | None = None
+    #: The probability of each option before the selection, and by all that is known now.
+    prior: np.ndarray | None = None
+    posterior: np.ndarray | None = None
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The `strengths`, or else a full response for each option that was lit."""
+        return (self.lit if self.strengths is None else self.strengths).astype(np.float64)
+
+    @property
+    def beliefs(self) -> np.ndarray:
+        """The probability that each option was meant. A cue leaves no doubt."""
+        if self.cued or self.posterior is None:
+            return np.eye(self.lit.shape[1])[self.target]
+        return self.posterior
+
+    @property
+    def attention(self) -> float:
+        """The probability that the user attended to it."""
+        return 1.0 if self.cued else 0.5 + 0.5 * math.tanh((self.context + self.evidence) / 2)
+
+    def believing(self, ratios: np.ndarray) -> "KeptSelection":
+        """The selection with the posterior that its prior and these log ratios give."""
+        with np.errstate(divide="ignore"):
+            logs = ratios if self.prior is None else ratios + np.log(self.prior)
+        return self._replace(posterior=np.exp(logs - np.logaddexp.reduce(logs)))
+
+    def labelled(self) -> "KeptSelection":
+        """The selection with its likeliest option as the target."""
+        return self._replace(target=int(self.beliefs.argmax()), chance=float(self.beliefs.max()))
 
 
 @dataclass(frozen=True)
@@ -67,7 +107,15 @@ class Memory(Part):
     def fields(self) -> Fields:
         columns = dict(zip(KeptSelection._fields, zip(*self.selections, strict=True), strict=True))
         joined = {name: np.concatenate(columns[name]) for name in ("epochs", "lit")}
-        return columns | joined | {"sizes": [len(lit) for lit in columns["lit"]]}
+        fields: dict[str, Any] = {name: columns[name] for name in _STORED_KINDS}
+        if any(each.strengths is not None for each in self.selections):
+            options = joined["lit"].shape[1]
+            strengths = [each.shares for each in self.selections]
+            fields["strengths"] = np.concatenate(strengths, dtype=np.float32)
+            for name in ("prior", "posterior"):
+                even = np.full(options, 1 / options)
+                fields[name] = np.array([even if p is None else p for p in columns[name]])
+        return fields | joined | {"sizes": [len(lit) for lit in columns["lit"]]}
 
     @classmethod
     def read(cls, stored: Reader, setup: Setup, classes: int) -> Self:
@@ -77,7 +125,13 @@ class Memory(Part):
         lit = stored.raw("lit", "b", None, classes)
         if not len(epochs) == len(lit) == sizes.sum() > 0:
             raise ValueError("the selections that it keeps do not match their epochs")
-        kinds = _STORED_KINDS | {"counted": "b"}
-        values = (stored.raw(name, kind, len(sizes)).tolist() for name, kind in kinds.items())
-        arrays = (np.split(array, np.cumsum(sizes)[:-1]) for array in (epochs, lit))
-        return cls([KeptSelection(*row) for row in zip(*arrays, *values, strict=True)])
+        starts = np.cumsum(sizes)[:-1]
+        columns = [np.split(epochs, starts), np.split(lit, starts)]
+        columns += [
+            stored.raw(name, kind, len(sizes)).tolist() for name, kind in _STORED_KINDS.items()
+        ]
+        if "strengths" in stored:
+            columns.append(np.split(stored.raw("strengths", "f", len(lit), classes), starts))
+            for name in ("prior", "posterior"):
+                columns.append(list(stored.array(name, len(sizes), classes, least=0)))
+        return cls([KeptSelection(*row) for row in zip(*columns, strict=True)])

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bci_online.core.model import Model
 from bci_online.frontend.frame import Features
 from bci_online.frontend.spec import FrontSpec
 from bci_online.paradigms.evoked.attention import any_option
+from bci_online.paradigms.evoked.evidence import score_ratios
 from bci_online.paradigms.evoked.features import Choice, Whitening
 from bci_online.paradigms.evoked.memory import KeptSelection, Memory
 from bci_online.parts import Part
@@ -33,6 +34,11 @@ _WARY = -1.5
 @dataclass(frozen=True, kw_only=True)
 class EvokedModel(Model, ABC):
     """Its classifier tells non-target epochs, the label 0, from target epochs, the label 1."""
+
+    #: Whether it withholds its answer from a user who seems to look away, whatever the pace.
+    notices_idling: ClassVar[bool] = False
+    #: Whether its kept selections have a probability for each option, besides one target.
+    weighs_labels: ClassVar[bool] = False
 
     #: An epoch that exceeds these on any channel is rejected.
     limits_uv: np.ndarray
@@ -54,6 +60,11 @@ class EvokedModel(Model, ABC):
     def rows_per_sample(self) -> int:
         return ROWS_PER_SAMPLE
 
+    @property
+    def keeps_selections(self) -> bool:
+        """Whether it learns by refits on a `memory`, which may still be empty."""
+        return self.memory is not None
+
     def inputs(self, features: Features) -> np.ndarray:
         return features[EPOCH]
 
@@ -72,20 +83,27 @@ class EvokedModel(Model, ABC):
         most_targets = self.classifier.get_params()["memory"]
         return replace(self, memory=Memory.bounded(selections, most_targets))
 
+    def taught(self, cued: Sequence[KeptSelection]) -> Self:
+        """The model at the end of a recalibration, whose selections it keeps for later refits."""
+        return self.keeping([*(self.memory.selections if self.memory else ()), *cued])
+
     @abstractmethod
     def epoch_log_odds(self, rows: np.ndarray) -> np.ndarray:
         """For each of n rows, the log-likelihood ratio of a target against a non-target."""
 
     @abstractmethod
-    def option_log_odds(self, rows: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    def option_log_odds(
+        self, rows: np.ndarray, lit: np.ndarray, strengths: np.ndarray
+    ) -> np.ndarray:
         """For each option, the log-likelihood ratio of attending to it against attending to none.
 
-        `lit`, (n, options), says which options each row's flash lit.
+        `lit`, (n, options), says which options each row's flash lit. `strengths` is the same, less
+        what responses lose by following each other closely.
         """
 
-    @abstractmethod
     def capped(self, attending: float) -> float:
         """The log-odds that the user attends, for a rule that is to ignore an idle user."""
+        return min(_WARY, attending)
 
 
 @dataclass(frozen=True)
@@ -131,15 +149,28 @@ class SingleEpochModel(EvokedModel):
     def epoch_log_odds(self, rows: np.ndarray) -> np.ndarray:
         return self.gap * self.z_scores(rows) - self.gap**2 / 2
 
-    def option_log_odds(self, rows: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    def option_log_odds(
+        self, rows: np.ndarray, lit: np.ndarray, strengths: np.ndarray
+    ) -> np.ndarray:
         seen = math.log(1 - _MISSED) + self.epoch_log_odds(rows)
         ratios = np.logaddexp(seen, math.log(_MISSED)) @ lit
         weighted = self.evidence_weight * ratios
         # The weight is about which option is meant, and leaves the evidence that any one is.
         return weighted + (any_option(ratios) - any_option(weighted))
 
-    def capped(self, attending: float) -> float:
-        return min(_WARY, attending)
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixModel(SingleEpochModel):
+    """For flashes of groups. Those light the target so often that its responses run together."""
+
+    stored_as = "evoked-matrix"
+    notices_idling = True
+
+    def option_log_odds(
+        self, rows: np.ndarray, lit: np.ndarray, strengths: np.ndarray
+    ) -> np.ndarray:
+        z = self.z_scores(rows)
+        return score_ratios(z, strengths, self.gap, self.evidence_weight).joined()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +183,9 @@ class AveragingModel(EvokedModel):
         logs = np.log(np.maximum(self.probabilities(Features({EPOCH: rows})), 1e-300))
         return logs[:, 1] - logs[:, 0]
 
-    def option_log_odds(self, rows: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    def option_log_odds(
+        self, rows: np.ndarray, lit: np.ndarray, strengths: np.ndarray
+    ) -> np.ndarray:
         flashes = lit.sum(axis=0)
         return flashes * self.epoch_log_odds((lit / np.maximum(flashes, 1)).T @ rows)
 

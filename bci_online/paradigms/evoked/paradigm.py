@@ -11,14 +11,20 @@ from bci_online.core.model import Model
 from bci_online.core.paradigm import END, Drawing, Paradigm, TrialPlan
 from bci_online.core.scorer import Scorer
 from bci_online.errors import BciError
-from bci_online.frontend.recording import Marker, Progress, Recording
+from bci_online.frontend.recording import Layout, Marker, Progress, Recording
 from bci_online.messages import SelfTraining
 from bci_online.paradigms.evoked import guessing
 from bci_online.paradigms.evoked.epochs import SignalStage
 from bci_online.paradigms.evoked.figures import EvokedScore
-from bci_online.paradigms.evoked.model import AveragingModel, EvokedModel, SingleEpochModel
+from bci_online.paradigms.evoked.model import (
+    AveragingModel,
+    EvokedModel,
+    MatrixModel,
+    SingleEpochModel,
+)
 from bci_online.paradigms.evoked.scorer import FlashScorer
 from bci_online.paradigms.evoked.selections import FlashTimeline
+from bci_online.paradigms.evoked.self_taught import Lesson, SelfTaughtModel, SelfTeacher
 from bci_online.paradigms.evoked.self_training import (
     CommandTrainer,
     Enlargement,
@@ -32,8 +38,8 @@ class Evoked(Paradigm):
     """A run of flashes makes a trial, which is called a selection. Each flash is evidence."""
 
     stages = (SignalStage,)
-    models = (SingleEpochModel, AveragingModel)
-    jobs = (Enlargement,)
+    models = (SingleEpochModel, MatrixModel, SelfTaughtModel, AveragingModel)
+    jobs = (Enlargement, Lesson)
     timeline = FlashTimeline
     scorer = FlashScorer
     recalibration = EvokedRecalibration
@@ -57,13 +63,23 @@ class Evoked(Paradigm):
         generator = random.Random(seed)
         return [_selection(config, target, generator) for target in targets]
 
+    def starter(self, layout: Layout, config: Config, source: str) -> Callable[[Recording], Model]:
+        from bci_online.paradigms.evoked.starter import Starter
+
+        return Starter(layout, config, source).fit
+
     def self_trainer(self, model: Model, scorer: Scorer, counts: SelfTraining) -> Learner:
         assert isinstance(model, EvokedModel) and isinstance(scorer, FlashScorer)
+        if isinstance(model, SelfTaughtModel):
+            return SelfTeacher(counts)
         return SelfTrainer(counts) if model.memory else CommandTrainer(scorer)
 
     def recognise(
         self, candidates: Sequence[Marker], markers: Sequence[Marker], is_named: bool
     ) -> tuple[dict[str, dict[str, Any]], str] | None:
+        matrix = guessing.matrix_settings(markers)
+        if matrix:
+            return matrix
         flashes = guessing.flashes_among(candidates, is_named)
         return guessing.settings_for(flashes, markers) if flashes else None
 

@@ -23,6 +23,7 @@ from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault, Features, Frame
 from bci_online.paradigms.evoked.attention import any_option, next_prior
 from bci_online.paradigms.evoked.epochs import EpochBuffer, is_clean
+from bci_online.paradigms.evoked.evidence import response_strengths
 from bci_online.paradigms.evoked.memory import KeptSelection
 from bci_online.paradigms.evoked.model import EPOCH, EvokedModel
 from bci_online.paradigms.evoked.selections import Flash, FlashTimeline, Selection, lit_options
@@ -34,6 +35,9 @@ _LATEST_COMMAND_S = 3.0
 _SHOWN_S = 1.0
 #: After this long, a selection's markers can no longer find their epochs.
 _FORGOTTEN_S = 15.0
+#: A model that notices idling answers only at these log-odds that the user attends: 9 to 1 while
+#: more flashes may come, and 3 to 1 once they are over. Both are judgements.
+_ATTENDING_EARLY, _ATTENDING_AT_END = math.log(9), math.log(3)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -47,7 +51,7 @@ class Tally(TrialEvidence):
     #: How many different stimuli make a round.
     stimuli: int
     #: The model that decided when its first epoch was complete.
-    scored_by: Model
+    scored_by: EvokedModel
     #: Each flash's epoch, or None if that was rejected.
     epochs: dict[Flash, np.ndarray | None] = field(default_factory=dict)
     #: How many of them were neither rejected nor flagged for an artifact.
@@ -57,6 +61,8 @@ class Tally(TrialEvidence):
     #: Whether it takes no more epochs, and whether it has been given to the learner.
     is_closed: bool = False
     is_learned: bool = False
+    #: The probability of each option before it, if the trial was given one.
+    prior: list[float] | None = None
 
     @property
     def is_mostly_clean(self) -> bool:
@@ -64,9 +70,14 @@ class Tally(TrialEvidence):
         return 2 * self.clean >= len(self.epochs)
 
     def flaw(self, is_sure: bool) -> str | None:
-        if self.posterior and self.is_mostly_clean:
+        if not (self.posterior and self.is_mostly_clean):
+            return f"Only {self.clean} of the selection's {len(self.epochs)} epochs were clean."
+        if not (self.scored_by.notices_idling and self.log_likelihoods):
             return None
-        return f"Only {self.clean} of the selection's {len(self.epochs)} epochs were clean."
+        attending = self.attending + any_option(np.array(self.log_likelihoods))
+        if attending < (_ATTENDING_AT_END if self.is_over else _ATTENDING_EARLY):
+            return "No option drew a clear response, so the user may have looked away."
+        return None
 
     def missing_options(self) -> str | None:
         if len({flash.options for flash in self.epochs}) >= self.stimuli:
@@ -80,6 +91,12 @@ class Tally(TrialEvidence):
     def lit(self, flashes: Sequence[Flash]) -> np.ndarray:
         """Which options each of these flashes lit, (flashes, options)."""
         return lit_options(flashes, self.options)
+
+    def strengths(self, flashes: Sequence[Flash]) -> np.ndarray:
+        """The `response_strengths` of these flashes, which depend on the rejected ones too."""
+        every, wanted = self.trial.flashes, set(flashes)
+        strengths = response_strengths(np.array([flash.t for flash in every]), self.lit(every))
+        return strengths[[flash in wanted for flash in every]]
 
     def rows_of(self, flashes: Sequence[Flash], model: EvokedModel) -> np.ndarray:
         """The features of these flashes' epochs. Each is computed only once."""
@@ -118,8 +135,13 @@ class SelectionExample(Example):
 
     def kept(self, flashes: Sequence[Flash]) -> KeptSelection:
         """The epochs of these flashes, as a model's memory holds them."""
-        epochs = np.array([self.tally.epochs[flash] for flash in flashes], np.float32)
-        return KeptSelection(epochs, self.tally.lit(flashes))
+        tally = self.tally
+        epochs = np.array([tally.epochs[flash] for flash in flashes], np.float32)
+        kept = KeptSelection(epochs, tally.lit(flashes))
+        if not tally.scored_by.weighs_labels:
+            return kept
+        prior = np.array(tally.prior or [1 / tally.options] * tally.options)
+        return kept._replace(strengths=tally.strengths(flashes).astype(np.float32), prior=prior)
 
 
 class FlashScorer(Scorer):
@@ -211,6 +233,7 @@ class FlashScorer(Scorer):
             if is_over and selection.end <= until and not tally.is_learned:
                 tally.is_learned = True
                 if tally.posterior:
+                    tally.prior = self.timeline.prior_of(selection)
                     unmarked = [flash for flash in tally.usable() if not self._is_marked(flash)]
                     yield SelectionExample(
                         selection, tally.posterior, tally.scored_by, False, tally, unmarked
@@ -257,7 +280,8 @@ class FlashScorer(Scorer):
             responses.append((flash, log_odds))
         flashes = tally.usable()
         if flashes:
-            ratios = model.option_log_odds(tally.rows_of(flashes, model), tally.lit(flashes))
+            rows, lit = tally.rows_of(flashes, model), tally.lit(flashes)
+            ratios = model.option_log_odds(rows, lit, tally.strengths(flashes))
             tally.log_likelihoods = ratios.tolist() if np.isfinite(ratios).all() else None
         tally.attending, tally.capped_attending = self._attending, model.capped(self._attending)
         self._responses += responses

@@ -62,6 +62,8 @@ class Selection(Trial):
     over_t: float = math.inf
     #: For scoring, the log-odds of its epochs; NaN for a rejected one.
     log_odds: dict[Flash, float] = field(default_factory=dict)
+    #: For scoring, the end of the frame that answered it.
+    answered_t: float | None = None
     always_scored: ClassVar[bool] = True
 
 
@@ -119,6 +121,8 @@ class FlashTimeline(Timeline):
         if concludes is None:
             return super().attribute(frame, concludes, responses)
         decided = self.selection_at(concludes)
+        if decided:
+            decided.answered_t = frame.end
         return (decided, decided) if decided and decided.target != NO_TARGET else (None, None)
 
     def number_at(self, t: float) -> int | None:

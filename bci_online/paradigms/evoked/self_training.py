@@ -52,13 +52,13 @@ class Enlargement(Job):
 
     unstored = ("model",)
 
-    model: SingleEpochModel
+    model: EvokedModel
     new: Memory
 
     @classmethod
     def read(cls, stored: Reader, models: dict[str, Model]) -> Self:
         model = models["model"]
-        assert isinstance(model, SingleEpochModel)
+        assert isinstance(model, EvokedModel)
         return cls(model, Memory.read(stored.within("new"), model.front.setup, len(model.classes)))
 
     @property
@@ -67,6 +67,7 @@ class Enlargement(Job):
 
     def run(self, recordings: Sequence[Recording], config: Config, progress: Progress) -> JobResult:
         model, options = self.model, self.model.classifier.get_params()
+        assert isinstance(model, SingleEpochModel)
 
         def new_classifier(channels: int) -> Classifier:
             return type(model.classifier)(**options)
@@ -149,7 +150,7 @@ class EvokedRecalibration(Recalibration):
     def learn(self, model: Model, example: Example) -> np.ndarray | None:
         assert isinstance(model, EvokedModel) and isinstance(example, SelectionExample)
         p = super().learn(model, example)
-        if p is not None and model.memory:
+        if p is not None and model.keeps_selections:
             kept = example.kept(example.flashes_for(model))
             kept = kept._replace(target=example.trial.target, cued=True)
             self._cued = Memory.bounded([*self._cued.selections, kept], most_targets=0)
@@ -157,8 +158,8 @@ class EvokedRecalibration(Recalibration):
 
     def finish(self) -> tuple[Model | None, RecalibrationOutcome, Job | None]:
         model, outcome, job = super().finish()
-        if isinstance(model, EvokedModel) and model.memory:
-            model = model.keeping([*model.memory.selections, *self._cued.selections])
+        if isinstance(model, EvokedModel) and model.keeps_selections:
+            model = model.taught(self._cued.selections)
         return model, outcome, job
 
 
@@ -179,11 +180,16 @@ def _joined(model: SingleEpochModel, new: Sequence[KeptSelection]) -> list[KeptS
         memory.append(each._replace(evidence=standing_out(z, each.lit, gap)))
     if not model.classifier.get_params()["guarded"]:
         return [each._replace(context=_CERTAIN) for each in memory]
-    recent = list(takewhile(lambda each: not each.cued, memory[::-1][: RECENT + len(new)]))
+    return with_contexts(memory, len(new))
+
+
+def with_contexts(memory: list[KeptSelection], new: int) -> list[KeptSelection]:
+    """The selections, of which the last few are `new`, with the recent ones' contexts renewed."""
+    recent = list(takewhile(lambda each: not each.cued, memory[::-1][: RECENT + new]))
     around = contexts([each.evidence for each in recent])
     followed = [
         each._replace(context=context)
-        for each, context in zip(recent[: _FOLLOWED + len(new)], around, strict=False)
+        for each, context in zip(recent[: _FOLLOWED + new], around, strict=False)
     ]
     return memory[: len(memory) - len(followed)] + followed[::-1]
 

@@ -168,6 +168,10 @@ class AcquisitionProcess:
         self._link.send(Packet(packet.kind, packet.head))
         if packet.kind is Kind.HOLD:
             self._held = packet.head
+        elif packet.kind is Kind.KEEP_STARTER:
+            self._spec = self._spec and replace(self._spec, is_starter=False)
+            if self._stream:
+                self._stream.keep_starter()
         else:
             self._spec = front.result()
             if self._stream:

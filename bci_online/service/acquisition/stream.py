@@ -67,6 +67,15 @@ class Stream:
         if self._front:
             self._front.adopt(self._fitted())
 
+    def keep_starter(self) -> None:
+        """The starter has learned from use, so no new one is to replace it. No frame changes."""
+        if self.spec and self.spec.is_starter:
+            self.spec, self._starter = replace(self.spec, is_starter=False), None
+
+    @property
+    def _may_replace_starter(self) -> bool:
+        return self._config.starter.enabled and bool(self.spec and self.spec.is_starter)
+
     def step(self, held: bool) -> bool:
         """Pull what completes the next frame, and send it. False if nothing came in time."""
         self.centre = None
@@ -91,7 +100,7 @@ class Stream:
             if frame and (model := self._starter.build()):
                 self._link.send(Packet(Kind.STARTER, None, encode_model(model)))
                 self.adopt(model.front)
-        elif frame and self._front.has_outgrown_starter and self._config.starter.enabled:
+        elif frame and self._front.has_outgrown_starter and self._may_replace_starter:
             self._starter = StarterBuilder(self._inlet.layout, self._config, self._name)
         self._send_triggers(samples, stamps)
         if self._inlet.held >= _RAW_EVERY_S * self._rate_hz:

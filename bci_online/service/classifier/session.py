@@ -52,6 +52,7 @@ class Session(Listener):
         #: Whether acquisition has been told to switch to the incoming model, and is yet to say so.
         self._is_switching = False
         self._logged: Outcome | None = None
+        self._has_starter = False
         # What acquisition has reported: its stream, and whether re-centring stands still.
         self._stream: Packet | None = None
         self._source: Source | None = None
@@ -226,6 +227,7 @@ class Session(Listener):
             self._keeper.tend(lifecycle.usable_trials)
         self._tend_fitter()
         self.tend_self_training()
+        self._tend_starter()
         if lifecycle.refitted and not has_acquisition:
             lifecycle.adopt()
         if lifecycle.incoming and self._history.settled:
@@ -293,6 +295,14 @@ class Session(Listener):
         lifecycle = self.lifecycle
         refitted = lifecycle.refitted.model if lifecycle.refitted else None
         return lifecycle.incoming or refitted or self.decoder.model
+
+    def _tend_starter(self) -> None:
+        """A starter that has learned from use is the user's model, which no starter replaces."""
+        model, had_starter = self.decoder.model, self._has_starter
+        self._has_starter = model is not None and model.front.is_starter
+        if model and had_starter and not self._has_starter and model.self_trains:
+            self._link.send(Packet(Kind.KEEP_STARTER))
+            self._history.save(model)
 
     def _tend_fitter(self) -> None:
         lifecycle, fitter = self.lifecycle, self.fitter

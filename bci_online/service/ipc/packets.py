@@ -30,6 +30,7 @@ class Kind(IntEnum):
     # From the classifier to acquisition, which echoes each between the two frames it fell between.
     ADOPT = auto()
     HOLD = auto()
+    KEEP_STARTER = auto()
     # Between the classifier and the worker.
     JOB = auto()
     PROGRESS = auto()

@@ -21,26 +21,10 @@ from bci_online.offline.playback import play
 from bci_online.paradigms.evoked.selections import FlashTimeline
 from bci_online.paradigms.evoked.simulation import spelling_recording
 from bci_online.simulate import SimulatedUser
+from benchmarks.speller import protocol
+from benchmarks.speller.protocol import LETTERS
 
-LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_"
-
-
-def matrix(letters=LETTERS, width=6, rounds=6, **sections):
-    cues = {
-        "classes": {
-            name: [f"row {i // width + 1}", f"col {i % width + 1}"]
-            for i, name in enumerate(letters)
-        },
-        "targets": {name: f"attend {name}" for name in letters},
-        "repetitions": rounds,
-    }
-    settings = {
-        "features": {"kind": "evoked"},
-        "cues": cues,
-        "commands": {"pace": "cued"},
-        "schedule": {"flash_interval_s": 0.125},
-    }
-    return Config.model_validate(settings | sections)
+matrix = functools.partial(protocol.matrix, rounds=6)
 
 
 @functools.cache
