@@ -171,6 +171,8 @@ class CommandState(Part):
     false_per_minute: float
     #: The value of `recentring.balance`.
     balance: bool = False
+    #: The value of `health.gate`.
+    gate: bool = True
     forecast: Forecast
 
 
@@ -227,6 +229,8 @@ class Status(Message, Score):
     commands: CommandState | None = None
     self_training: SelfTraining = SelfTraining()
     source: Source | None = None
+    #: Whether the model was calibrated on simulated signal.
+    simulated_model: bool = False
     unfinished: Unfinished | None = None
     #: When the model was made, and the one that `rollback` returns to, in ISO 8601.
     model_time: str | None = None
@@ -256,6 +260,7 @@ class Request(BaseModel):
     floor: float | None = Field(default=None, ge=0, lt=1)
     false_per_minute: float | None = Field(default=None, ge=0.05, le=15)
     balance: bool | None = None
+    gate: bool | None = None
 
     @model_validator(mode="after")
     def _arguments_belong_to_the_op(self) -> Self:
@@ -263,7 +268,7 @@ class Request(BaseModel):
             "cue": {"label", "marker", "phase", "t", "prior"},
             "calibrate": {"resume"},
             "recalibrate": {"trials", "until_settled"},
-            "commands": {"pace", "confidence", "floor", "false_per_minute", "balance"},
+            "commands": {"pace", "confidence", "floor", "false_per_minute", "balance", "gate"},
         }.get(self.op, set())
         if stray := self.model_fields_set - takes - {"op"}:
             raise ValueError(f"{self.op} takes no {min(stray).replace('label', 'class')!r}")

@@ -172,6 +172,10 @@ class AcquisitionProcess:
             self._spec = self._spec and replace(self._spec, is_starter=False)
             if self._stream:
                 self._stream.keep_starter()
+        elif packet.kind is Kind.GATE:
+            self._config = self._config.switched({"gate": packet.head})
+            if self._stream:
+                self._stream.switch_gate(packet.head)
         else:
             self._spec = front.result()
             if self._stream:

@@ -75,6 +75,11 @@ class Stream:
     @property
     def _may_replace_starter(self) -> bool:
         return self._config.starter.enabled and bool(self.spec and self.spec.is_starter)
+    def switch_gate(self, is_on: bool) -> None:
+        """Say whether the gate's judgement is acted on, from the next frame."""
+        self._config = self._config.switched({"gate": is_on})
+        if self._front:
+            self._front.is_gated = is_on
 
     def step(self, held: bool) -> bool:
         """Pull what completes the next frame, and send it. False if nothing came in time."""

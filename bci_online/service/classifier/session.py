@@ -53,10 +53,11 @@ class Session(Listener):
         self._is_switching = False
         self._logged: Outcome | None = None
         self._has_starter = False
-        # What acquisition has reported: its stream, and whether re-centring stands still.
+        # What acquisition has reported: its stream, whether re-centring stands still, and
+        # whether the gate is on.
         self._stream: Packet | None = None
         self._source: Source | None = None
-        self._held = False
+        self._held, self._is_gated = False, config.health.gate
         self._early_markers: deque[Marker] = deque(maxlen=MOST_KEPT)
 
     @property
@@ -82,15 +83,20 @@ class Session(Listener):
 
     @property
     def source_warning(self) -> str | None:
-        model, source = self.decoder.model, self._source
-        is_simulated = model and model.calibration.details.get("simulated")
-        return _SIMULATED_MODEL if is_simulated and source and not source.simulated else None
+        is_real = self._source is not None and not self._source.simulated
+        return _SIMULATED_MODEL if is_real and self._is_model_simulated else None
+
+    @property
+    def _is_model_simulated(self) -> bool:
+        model = self.decoder.model
+        return bool(model and model.calibration.details.get("simulated"))
 
     def facts(self) -> dict[str, Any]:
         """The status's fields on the source, the models' dates and an unfinished calibration."""
         note, previous = self._keeper.unfinished, self.lifecycle.previous
         return {
             "source": self._source,
+            "simulated_model": self._is_model_simulated,
             "unfinished": note
             and Unfinished(time=note.time.isoformat(timespec="seconds"), trials=note.trials),
             "model_time": self._saved.time_of(self.decoder.model),
@@ -159,6 +165,7 @@ class Session(Listener):
     def switch(self, switches: Mapping[str, JsonValue]) -> None:
         self.decoder.switch(switches)
         self._recorder.note("commands", config=self.config.switches())
+        self._link.send(Packet(Kind.GATE, self.config.health.gate))
 
     def mark(self, marker: Marker) -> None:
         self.lifecycle.mark(marker)
@@ -176,6 +183,7 @@ class Session(Listener):
         self._held = self._is_switching = False
         self._order(self.decoder.model, is_new=False)
         self._link.send(Packet(Kind.HOLD, self.decoder.paused))
+        self._link.send(Packet(Kind.GATE, self.config.health.gate))
 
     def connected(self, packet: Packet) -> None:
         """A stream begins. Its recording must replay by itself, so no job may reach into it."""
@@ -183,13 +191,18 @@ class Session(Listener):
         if decoder.job:
             self._shelve_job()
         layout = unpack_layout(packet)
+        misfit = self._keeper.misfit(layout) if self.fitting is None else None
+        if misfit:
+            self.lifecycle.fail(misfit, trials_are_lost=True)
         simulated, board, _ = provenance(layout)
         self._source = Source(name=self.config.source.name, simulated=simulated, board=board)
         recorder.begin(layout, packet.head["dtype"])
         doing = {"recalibrate": decoder.recalibration, "pause": decoder.paused, "hold": self._held}
         active = [event for event, state in doing.items() if state]
         state = {"config": decoding_settings(self.config), "memory": decoder.scorer.memory()}
-        recorder.note("start", decoder.model, active=active, notes_jobs=True, **state)
+        recorder.note(
+            "start", decoder.model, active=active, notes_jobs=True, gated=self._is_gated, **state
+        )
         self.gather(packet)
         while self._early_markers:
             marker = self._early_markers.popleft()
@@ -214,6 +227,9 @@ class Session(Listener):
         if packet.kind is Kind.HOLD and self._held != packet.head:
             self._held = packet.head
             self._recorder.note("hold" if self._held else "release")
+        elif packet.kind is Kind.GATE and self._is_gated != packet.head:
+            self._is_gated = packet.head
+            self._recorder.note("gate", gated=self._is_gated)
         elif packet.kind is Kind.ADOPT and packet.head:
             if not self.lifecycle.refitted:
                 self._is_switching = False

@@ -31,6 +31,7 @@ class Kind(IntEnum):
     ADOPT = auto()
     HOLD = auto()
     KEEP_STARTER = auto()
+    GATE = auto()
     # Between the classifier and the worker.
     JOB = auto()
     PROGRESS = auto()
