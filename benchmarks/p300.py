@@ -77,20 +77,19 @@ def split(run, config, selections):
     )
 
 
-def peers(person):
-    """Each peer's AUC. They see 0–0.8 s of causal 1–20 Hz signal, and reject nothing."""
+def pipelines():
+    """The peers by name, unfitted."""
     from pyriemann.estimation import XdawnCovariances
     from pyriemann.tangentspace import TangentSpace
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.linear_model import LogisticRegression
-    from sklearn.metrics import roc_auc_score
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import FunctionTransformer
 
     def means(X):
         return X.reshape(*X.shape[:2], 20, -1).mean(axis=3).reshape(len(X), -1)
 
-    pipelines = {
+    return {
         "Shrinkage LDA on 40 ms means": make_pipeline(
             FunctionTransformer(means), LinearDiscriminantAnalysis("lsqr", "auto")
         ),
@@ -98,15 +97,21 @@ def peers(person):
             XdawnCovariances(4, estimator="oas"), TangentSpace(), LogisticRegression(max_iter=1000)
         ),
     }
+
+
+def peers(person):
+    """Each peer's AUC. They see 0–0.8 s of causal 1–20 Hz signal, and reject nothing."""
+    from sklearn.metrics import roc_auc_score
+
     config = person.config()
-    train, (X, y) = _epochs(person.start + person.more, config), _epochs(person.test, config)
+    train, (X, y) = epochs_of(person.start + person.more, config), epochs_of(person.test, config)
     return {
         name: roc_auc_score(y, pipeline.fit(*train).decision_function(X))
-        for name, pipeline in pipelines.items()
+        for name, pipeline in pipelines().items()
     }
 
 
-def _epochs(runs, config):
+def epochs_of(runs, config):
     """(n, channels, times), and whether each was attended."""
     epochs, attended = [], []
     for run in runs:

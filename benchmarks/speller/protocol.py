@@ -65,6 +65,19 @@ def unlabelled(run):
     return replace(run, markers=tuple(m for m in run.markers if not m.text.startswith("attend")))
 
 
+def joined(runs):
+    """The runs end to end, as one recording. Each is shifted to go on from the last one's level."""
+    samples, markers, rate_hz = [], [], runs[0].layout.rate_hz
+    for run in runs:
+        shift_s = sum(map(len, samples)) / rate_hz - run.stamps[0]
+        markers += [Marker(t + shift_s, text) for t, text in run.markers]
+        own = run.samples[:]
+        samples.append(own - own[0] + samples[-1][-1] if samples else own)
+    samples = np.concatenate(samples)
+    stamps = np.arange(len(samples)) / rate_hz
+    return replace(runs[0], samples=samples, stamps=stamps, markers=tuple(markers))
+
+
 def respelt(run, text):
     """The run as if it had spelt `text`: within each selection, rows and columns are renamed."""
     letters, shifts, markers = iter(text), {}, []

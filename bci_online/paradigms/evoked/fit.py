@@ -1,9 +1,10 @@
 """From recordings of flashing buttons to a model."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from bci_online.classifiers.base.protocol import Classifier
 from bci_online.config import Config
 from bci_online.core.model import new_classifier
 from bci_online.core.timeline import NO_TARGET
-from bci_online.core.training.calibration import calibration_outcome, learned_details
+from bci_online.core.training.calibration import FOLDS, calibration_outcome, learned_details
 from bci_online.core.training.signal_statistics import signal_statistics
 from bci_online.core.training.training_set import counting, unused_channels
 from bci_online.frontend.pipeline import FrontEnd, open_front_end
 from bci_online.frontend.recording import Progress, Recording
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.spec import FrontSpec
+from bci_online.messages import CalibrationOutcome
 from bci_online.paradigms.evoked.epochs import (
     EpochBuffer,
     SignalStage,
@@ -26,12 +28,13 @@ from bci_online.paradigms.evoked.epochs import (
     epoch_times_s,
     is_clean,
 )
-from bci_online.paradigms.evoked.evidence import WEIGHT
+from bci_online.paradigms.evoked.evidence import WEIGHT, response_strengths
 from bci_online.paradigms.evoked.features import Whitening
 from bci_online.paradigms.evoked.figures import area_under_curve
 from bci_online.paradigms.evoked.learning import LOG_PRIOR, Epochs, Separation, fit_classifier
+from bci_online.paradigms.evoked.matched_model import MatchedModel
 from bci_online.paradigms.evoked.memory import KeptSelection
-from bci_online.paradigms.evoked.model import MatrixModel, SingleEpochModel
+from bci_online.paradigms.evoked.model import EvokedModel, MatrixModel, SingleEpochModel
 from bci_online.paradigms.evoked.selections import FlashTimeline, lit_options
 from bci_online.paradigms.evoked.stimuli import are_groups, stimuli_of
 
@@ -41,60 +44,109 @@ from bci_online.paradigms.evoked.stimuli import are_groups, stimuli_of
 _LEAST_WEIGHT, _FEW_SELECTIONS = 0.6, 4
 
 
-def fit_evoked(
-    recordings: Sequence[Recording], config: Config, progress: Progress
-) -> SingleEpochModel:
-    """Cross-validate by selection, repeating the t-tests in each fold, then fit on everything."""
+class _Fitted(NamedTuple):
+    """A model that is yet to get its outcome, and what it made of selections that it never saw."""
+
+    model: Callable[[CalibrationOutcome], EvokedModel]
+    #: The options' probabilities in each selection, and each epoch's score.
+    p: np.ndarray
+    scores: np.ndarray
+
+
+def fit_evoked(recordings: Sequence[Recording], config: Config, progress: Progress) -> EvokedModel:
+    """Cross-validate by selection, then fit on everything."""
     spec, limits_uv, epochs, flashes, warnings = _collect(
         recordings, config, lambda share: progress(0.8 * share)
     )
+    is_matrix = are_groups(stimuli_of(config))
+    if is_matrix and not config.classifier.model_fields_set:
+        fitted = _fit_matched(spec, limits_uv, epochs, config)
+    else:
+        fitted = _fit_classifier(spec, limits_uv, epochs, config, is_matrix)
+    progress(0.95)
+    _, first = np.unique(epochs.selections, return_index=True)
+    targets = epochs.targets[first]
+    outcome = calibration_outcome(fitted.p, targets, first, config.classes, "selections")
+    model, auc = fitted.model(outcome), area_under_curve(fitted.scores, epochs.is_target)
+    rejected = flashes - len(epochs.values)
+    outcome.summary += f" Single epochs have an AUC of {auc:.2f}."
+    outcome.warnings = warnings
+    if rejected > flashes / 4:
+        outcome.warnings.append(f"{rejected} of {flashes} epochs were rejected as artifacts.")
+    outcome.details = learned_details(model.classifier) | {
+        "auc": auc,
+        "epochs": flashes,
+        "rejected_epochs": rejected,
+        "channels": np.array(spec.setup.channels)[model.choice.channels].tolist(),
+        "times_s": epoch_times_s(spec.setup)[model.choice.times].round(3).tolist(),
+    }
+    return model
+
+
+def _fit_classifier(
+    spec: FrontSpec, limits_uv: np.ndarray, epochs: Epochs, config: Config, is_matrix: bool
+) -> _Fitted:
+    """A model with the config's classifier. Each fold repeats the t-tests."""
     setup, whitening = spec.setup, Whitening.fit(epochs.values)
     white = epochs._replace(values=whitening.apply(epochs.values))
 
     def new(channels: int) -> Classifier:
         return new_classifier(config, groups=channels)
 
-    separation = Separation(white, setup, new)
-    progress(0.95)
-    fit = fit_classifier(white, setup, new)
-    numbers, first = np.unique(epochs.selections, return_index=True)
-    targets, ratios = epochs.targets[first], separation.ratios
-    log_posterior = LOG_PRIOR + ratios[np.arange(len(first)), targets].sum(axis=0)
-    p = softmax(ratios[..., max(log_posterior.argmax(), 1)])
-    outcome = calibration_outcome(p, targets, first, config.classes, "selections")
-    auc = area_under_curve(separation.scores, epochs.is_target)
-    rejected = flashes - len(epochs.values)
-    outcome.summary += f" Single epochs have an AUC of {auc:.2f}."
-    outcome.warnings = warnings
-    if rejected > flashes / 4:
-        outcome.warnings.append(f"{rejected} of {flashes} epochs were rejected as artifacts.")
-    outcome.details = learned_details(fit.classifier) | {
-        "auc": auc,
-        "epochs": flashes,
-        "rejected_epochs": rejected,
-        "channels": np.array(setup.channels)[fit.choice.channels].tolist(),
-        "times_s": epoch_times_s(setup)[fit.choice.times].round(3).tolist(),
-    }
-    is_matrix = are_groups(stimuli_of(config))
-    model = (MatrixModel if is_matrix else SingleEpochModel)(
-        classes=config.classes,
-        kind=config.classifier.kind,
-        calibration=outcome,
-        front=spec,
-        limits_uv=limits_uv,
-        whitening=whitening,
-        evidence_weight=WEIGHT if is_matrix else evidence_weight(len(numbers)),
-        **separation.parts(fit, log_posterior),
+    separation, fit = Separation(white, setup, new), fit_classifier(white, setup, new)
+    selections, ratios = _cued_selections(epochs), separation.ratios
+    targets = [each.target for each in selections]
+    log_posterior = LOG_PRIOR + ratios[np.arange(len(targets)), targets].sum(axis=0)
+
+    def model(outcome: CalibrationOutcome) -> EvokedModel:
+        made = (MatrixModel if is_matrix else SingleEpochModel)(
+            classes=config.classes,
+            kind=config.classifier.kind,
+            calibration=outcome,
+            front=spec,
+            limits_uv=limits_uv,
+            whitening=whitening,
+            evidence_weight=WEIGHT if is_matrix else evidence_weight(len(targets)),
+            **separation.parts(fit, log_posterior),
+        )
+        kept = [each._replace(strengths=None) for each in selections]
+        return made.keeping(kept) if fit.classifier.self_trains else made
+
+    return _Fitted(model, softmax(ratios[..., max(log_posterior.argmax(), 1)]), separation.scores)
+
+
+def _fit_matched(spec: FrontSpec, limits_uv: np.ndarray, epochs: Epochs, config: Config) -> _Fitted:
+    """A matched filter. A matrix is calibrated on few letters, too few for a full covariance."""
+    selections = _cued_selections(epochs)
+    blank = MatchedModel.blank(config.classes, spec, limits_uv, Whitening.fit(epochs.values))
+    blank = replace(blank, learns=config.starter.enabled)
+    ratios, scores = [], []
+    for held in np.array_split(np.arange(len(selections)), FOLDS):
+        unseen = blank.refitted(selections[: held[0]] + selections[held[-1] + 1 :])
+        for each in selections[held[0] : held[-1] + 1]:
+            rows = unseen.rows(each.epochs)
+            ratios.append(unseen.option_log_odds(rows, each.lit, each.shares))
+            scores.append(unseen.epoch_log_odds(rows))
+    final = blank.refitted(selections)
+    return _Fitted(
+        lambda outcome: replace(final, calibration=outcome),
+        softmax(np.array(ratios)),
+        np.concatenate(scores),
     )
-    if not fit.classifier.self_trains:
-        return model
-    selections = (epochs.only(epochs.selections == number) for number in numbers)
-    return model.keeping(
-        [
-            KeptSelection(s.values.astype(np.float32), s.lit, int(s.targets[0]), cued=True)
-            for s in selections
-        ]
-    )
+
+
+def _cued_selections(epochs: Epochs) -> list[KeptSelection]:
+    selections = (epochs.only(epochs.selections == n) for n in np.unique(epochs.selections))
+    return [
+        KeptSelection(
+            each.values.astype(np.float32),
+            each.lit,
+            int(each.targets[0]),
+            cued=True,
+            strengths=each.strengths.astype(np.float32),
+        )
+        for each in selections
+    ]
 
 
 def evidence_weight(selections: int) -> float:
@@ -147,23 +199,23 @@ def _cut(
     recording: Recording,
     timeline: FlashTimeline,
     first_number: int,
-) -> list[tuple[np.ndarray, np.ndarray, int, int, bool, float]]:
+) -> list[tuple[np.ndarray, np.ndarray, int, int, bool, float, np.ndarray]]:
     """The epochs that have a target and unbroken signal, each as a row of `Epochs`."""
-    waiting = [
-        (flash, selection.target, number)
-        for number, selection in enumerate(
-            (s for s in timeline.selections if s.target != NO_TARGET), first_number
-        )
-        for flash in selection.flashes
-    ][::-1]
+    waiting = []
+    cued = (selection for selection in timeline.selections if selection.target != NO_TARGET)
+    for number, selection in enumerate(cued, first_number):
+        times = np.array([flash.t for flash in selection.flashes])
+        lit = lit_options(selection.flashes, timeline.options)
+        rows = zip(times.tolist(), lit, response_strengths(times, lit), strict=True)
+        waiting += [(*row, selection.target, number) for row in rows]
+    waiting.reverse()
     found = []
     for frame in front.frames(recording.samples, recording.stamps):
         buffer.add(frame)
-        while waiting and waiting[-1][0].t <= frame.t - buffer.wait_s:
-            flash, target, number = waiting.pop()
-            epoch = buffer.cut(flash.t)
+        while waiting and waiting[-1][0] <= frame.t - buffer.wait_s:
+            t, lit, strengths, target, number = waiting.pop()
+            epoch = buffer.cut(t)
             if epoch is not None:
-                lit = lit_options([flash], timeline.options)[0]
-                marked = timeline.is_marked(flash.t, flash.t + buffer.wait_s)
-                found.append((epoch, lit, target, number, marked, 1.0))
+                marked = timeline.is_marked(t, t + buffer.wait_s)
+                found.append((epoch, lit, target, number, marked, 1.0, strengths))
     return found

@@ -41,6 +41,8 @@ class Epochs(NamedTuple):
     marked: np.ndarray
     #: How likely its target is to be right.
     chances: np.ndarray
+    #: Its `response_strengths`, (n, options).
+    strengths: np.ndarray
 
     @classmethod
     def of(cls, memory: Sequence[KeptSelection]) -> "Epochs":
@@ -53,6 +55,7 @@ class Epochs(NamedTuple):
             np.repeat(np.arange(len(memory)), sizes),
             np.zeros(sum(sizes), np.bool_),
             np.repeat([each.chance for each in memory], sizes),
+            np.concatenate([each.shares for each in memory]),
         )
 
     @property

@@ -48,7 +48,7 @@ class KeptSelection(NamedTuple):
     context: float = 0.0
     #: Whether the status has counted it among the accepted samples.
     counted: bool = False
-    #: Only a self-taught model keeps the rest. See `evidence.response_strengths`.
+    #: Only a matched model keeps the rest. See `evidence.response_strengths`.
     strengths: np.ndarray | None = None
     #: The probability of each option before the selection, and by all that is known now.
     prior: np.ndarray | None = None

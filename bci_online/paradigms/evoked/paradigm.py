@@ -16,6 +16,7 @@ from bci_online.messages import SelfTraining
 from bci_online.paradigms.evoked import guessing
 from bci_online.paradigms.evoked.epochs import SignalStage
 from bci_online.paradigms.evoked.figures import EvokedScore
+from bci_online.paradigms.evoked.matched_model import Lesson, MatchedModel, SelfTeacher
 from bci_online.paradigms.evoked.model import (
     AveragingModel,
     EvokedModel,
@@ -24,7 +25,6 @@ from bci_online.paradigms.evoked.model import (
 )
 from bci_online.paradigms.evoked.scorer import FlashScorer
 from bci_online.paradigms.evoked.selections import FlashTimeline
-from bci_online.paradigms.evoked.self_taught import Lesson, SelfTaughtModel, SelfTeacher
 from bci_online.paradigms.evoked.self_training import (
     CommandTrainer,
     Enlargement,
@@ -38,7 +38,7 @@ class Evoked(Paradigm):
     """A run of flashes makes a trial, which is called a selection. Each flash is evidence."""
 
     stages = (SignalStage,)
-    models = (SingleEpochModel, MatrixModel, SelfTaughtModel, AveragingModel)
+    models = (SingleEpochModel, MatrixModel, MatchedModel, AveragingModel)
     jobs = (Enlargement, Lesson)
     timeline = FlashTimeline
     scorer = FlashScorer
@@ -70,7 +70,7 @@ class Evoked(Paradigm):
 
     def self_trainer(self, model: Model, scorer: Scorer, counts: SelfTraining) -> Learner:
         assert isinstance(model, EvokedModel) and isinstance(scorer, FlashScorer)
-        if isinstance(model, SelfTaughtModel):
+        if isinstance(model, MatchedModel):
             return SelfTeacher(counts)
         return SelfTrainer(counts) if model.memory else CommandTrainer(scorer)
 

@@ -13,11 +13,10 @@ from bci_online.frontend.pipeline import open_front_end
 from bci_online.frontend.recording import Layout, Recording
 from bci_online.frontend.setup import Setup
 from bci_online.frontend.spec import FrontSpec
-from bci_online.messages import CalibrationOutcome
 from bci_online.paradigms.evoked.epochs import EpochBuffer, SignalStage, amplitude_limits
 from bci_online.paradigms.evoked.features import Whitening
+from bci_online.paradigms.evoked.matched_model import MatchedModel
 from bci_online.paradigms.evoked.selections import Flash, lit_options
-from bci_online.paradigms.evoked.self_taught import SelfTaughtModel
 from bci_online.paradigms.evoked.stimuli import stimuli_of
 
 #: An epoch is cut at every frame, so these cover about three seconds.
@@ -39,7 +38,7 @@ class Starter:
         self._config = config
         self._setup = replace(Setup.choose(layout, config, source), interval_s=config.cues.window)
 
-    def fit(self, heard: Recording) -> SelfTaughtModel:
+    def fit(self, heard: Recording) -> MatchedModel:
         """The starter, with the levels and the covariances of some seconds of signal."""
         config, setup = self._config, self._setup
         signal, _ = signal_statistics([heard], [False], setup, config, lambda n: None, strict=True)
@@ -53,14 +52,5 @@ class Starter:
         epochs = np.array([epoch for epoch in cut if epoch is not None])
         if len(epochs) < _LEAST_EPOCHS:
             raise BciError("too little of the signal is clean so far")
-        outcome = CalibrationOutcome(
-            trials=dict.fromkeys(config.classes, 0),
-            chance=1 / len(config.classes),
-            chance_limit=1.0,
-            at_chance=False,
-            summary="The starter: it has had no calibration, and will learn from use.",
-        )
         limits_uv, whitening = amplitude_limits(epochs, setup), Whitening.fit(epochs)
-        return SelfTaughtModel.blank(config.classes, outcome, spec, limits_uv, whitening).named(
-            None
-        )
+        return MatchedModel.blank(config.classes, spec, limits_uv, whitening).named(None)

@@ -75,6 +75,7 @@ class Stream:
     @property
     def _may_replace_starter(self) -> bool:
         return self._config.starter.enabled and bool(self.spec and self.spec.is_starter)
+
     def switch_gate(self, is_on: bool) -> None:
         """Say whether the gate's judgement is acted on, from the next frame."""
         self._config = self._config.switched({"gate": is_on})

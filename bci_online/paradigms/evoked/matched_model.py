@@ -1,7 +1,8 @@
-"""The starter for flashes, which decodes from its first selection and learns from each.
+"""The model that matches epochs to the user's response. It needs few labels, or none.
 
-This is Gao et al.'s enlargement of the training set, starting from nothing. After each selection
-a job labels all kept ones anew, each by the response that the others show, so an early mistake is
+It is the starter for flashes, and what a calibration of a matrix gives by default. It learns by
+Gao et al.'s enlargement of the training set, starting from nothing. After each selection a job
+labels all kept ones anew, each by the response that the others show, so an early mistake is
 revised. A selection counts as much as the user is likely to have attended to it.
 """
 
@@ -38,7 +39,7 @@ from bci_online.paradigms.evoked.response import (
 from bci_online.paradigms.evoked.self_training import Enlargement, SelfTrainer, with_contexts
 
 #: The model's `kind` once it has learned something. Until then it is a starter, and is not stored.
-_KIND = "self-taught"
+_KIND = "matched"
 _SUMMARY = "It has taught itself from use, and has had no calibration."
 #: The log-odds of attending at which a selection makes the starter this user's model. They are
 #: high, since a starter that has heard only an empty cap must give way to a new one.
@@ -51,21 +52,22 @@ _GAP_SHARE = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelfTaughtModel(EvokedModel):
+class MatchedModel(EvokedModel):
     """Scores epochs by the response that it has found so far, and looks for what that lacks."""
 
-    stored_as = "evoked-self-taught"
+    stored_as = "evoked-matched"
     notices_idling = weighs_labels = True
 
     classifier: MatchedFilter  # type: ignore[assignment]
     #: The SD of the non-target epochs along the response. It would be 1 if whitening were exact.
     spread: float = 1.0
+    #: Whether it learns from use. If not, it keeps no selections.
+    learns: bool = True
 
     @classmethod
     def blank(
         cls,
         classes: tuple[str, ...],
-        outcome: CalibrationOutcome,
         front: FrontSpec,
         limits_uv: np.ndarray,
         whitening: Whitening,
@@ -76,7 +78,13 @@ class SelfTaughtModel(EvokedModel):
         return cls(
             classes=classes,
             kind="starter" if front.is_starter else _KIND,
-            calibration=outcome,
+            calibration=CalibrationOutcome(
+                trials=dict.fromkeys(classes, 0),
+                chance=1 / len(classes),
+                chance_limit=1.0,
+                at_chance=False,
+                summary="The starter: it has had no calibration, and will learn from use.",
+            ),
             front=front,
             classifier=MatchedFilter.matching(Template(nothing, nothing, counts)),
             temperature=Temperature.near(1.0),
@@ -93,15 +101,16 @@ class SelfTaughtModel(EvokedModel):
             raise ValueError("its classifier is not a matched filter of whole epochs")
         if "memory.sizes" in stored:
             parts["memory"] = Memory.read(stored.within("memory"), front.setup, classes)
-        return parts | {"spread": stored.number("spread", POSITIVE)}
+        learns = bool(stored.raw("learns", "b"))
+        return parts | {"spread": stored.number("spread", POSITIVE), "learns": learns}
 
     @property
     def self_trains(self) -> bool:
-        return True
+        return self.learns
 
     @property
     def keeps_selections(self) -> bool:
-        return True
+        return self.learns
 
     @cached_property
     def _shape(self) -> np.ndarray:
@@ -113,7 +122,7 @@ class SelfTaughtModel(EvokedModel):
 
     def keeping(self, selections: Sequence[KeptSelection]) -> Self:
         memory = Memory.bounded(selections, _MOST_TARGETS)
-        return replace(self, memory=memory if memory.selections else None)
+        return replace(self, memory=memory if memory.selections and self.learns else None)
 
     def taught(self, cued: Sequence[KeptSelection]) -> Self:
         return super().taught(cued)._promoted(cued)
@@ -126,6 +135,10 @@ class SelfTaughtModel(EvokedModel):
 
     def epoch_log_odds(self, rows: np.ndarray) -> np.ndarray:
         return self.classifier.template.scores(rows)[:, 0] / self.spread**2
+
+    def differing_keys(self, config: Config) -> list[str]:
+        keys, starter = super().differing_keys(config), config.starter
+        return [*keys, "starter.enabled"] if starter.enabled and not self.learns else keys
 
     def option_log_odds(
         self, rows: np.ndarray, lit: np.ndarray, strengths: np.ndarray
@@ -215,11 +228,11 @@ class SelfTaughtModel(EvokedModel):
 
 @dataclass(frozen=True)
 class Lesson(Enlargement):
-    """A refit of a self-taught model on the selections that it keeps, together with `new` ones."""
+    """A refit of a matched model on the selections that it keeps, together with `new` ones."""
 
     def run(self, recordings: Sequence[Recording], config: Config, progress: Progress) -> JobResult:
         model = self.model
-        assert isinstance(model, SelfTaughtModel)
+        assert isinstance(model, MatchedModel)
         memory = model.joined(self.new.selections)
         accepted = sum(len(each.lit) for each in memory if _is_newly_attended(each))
         memory = [each._replace(counted=each.counted or each.attention > 0.5) for each in memory]
@@ -230,12 +243,12 @@ class SelfTeacher(SelfTrainer):
     """Hands each finished selection over as a `Lesson`."""
 
     def next_job(self, model: Model) -> Job | None:
-        assert isinstance(model, SelfTaughtModel)
+        assert isinstance(model, MatchedModel)
         new, self._waiting = self._waiting, []
         return Lesson(model, Memory(new)) if new else None
 
     def shelve(self, model: Model, job: Job | None) -> Model:
-        assert isinstance(model, SelfTaughtModel)
+        assert isinstance(model, MatchedModel)
         new, self._waiting = self._unlearned(job), []
         return model.keeping(model.joined(new)) if new else model
 
