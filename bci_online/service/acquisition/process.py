@@ -168,6 +168,10 @@ class AcquisitionProcess:
         self._link.send(Packet(packet.kind, packet.head))
         if packet.kind is Kind.HOLD:
             self._held = packet.head
+        elif packet.kind is Kind.KEEP_STARTER:
+            self._spec = self._spec and replace(self._spec, is_starter=False)
+            if self._stream:
+                self._stream.keep_starter()
         elif packet.kind is Kind.GATE:
             self._config = self._config.switched({"gate": packet.head})
             if self._stream:
