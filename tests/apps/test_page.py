@@ -109,9 +109,10 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
 
         replayed = rerun(sorted(folder.glob("state/recordings/*.xdf"))).steps.commands().values()
         assert {"X", "delete"} <= {command.command for command in live}
-        assert [(config.classes[step.command], step.confidence) for step in replayed][
-            : len(live)
-        ] == [(command.command, pytest.approx(command.confidence, abs=1e-9)) for command in live]
+        assert len(replayed) == len(live)
+        for step, command in zip(replayed, live, strict=True):
+            assert config.classes[step.decision.command] == command.command
+            assert step.decision.confidence == pytest.approx(command.confidence, abs=1e-9)
 
         with (
             started(tmp_path, "s01", "--task=speller") as day,
@@ -135,18 +136,19 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
 @pytest.mark.timeout(600)
 def test_the_same_page_writes_with_two_commands_in_a_labs_words(tmp_path, browser):
     user, stream = SimulatedUser(8, seed=1, skill=3), f"EEG-{uuid.uuid4().hex[:8]}"
+    user.drift(3.0)  # One rhythm then stands far above the noise, so short questions will do.
     options = settings(
         "cues.window=[0.3, 1.8]",
         "features.window_s=0.5",
         "schedule.fixation_s=0.1",
         "schedule.rest_s=[0.15, 0.25]",
         "speller.language=he",
-        layout(["א <b>", "speak delete"]),
+        layout(["א <b> delete"]),
         "speller.phrases.start=<i>קדימה</i>",
     )
 
     def see(screen):
-        key = {"": "<b>", "<b>": "speak"}.get(screen["text"], "delete")
+        key = {"": "<b>", "<b>": "א", "<b>א": "א"}.get(screen["text"], "delete")
         if screen["phase"] == "answer":
             amplifier.act(methodcaller("imagine", ("left", "right")[screen["sides"][key]]))
 
@@ -167,9 +169,11 @@ def test_the_same_page_writes_with_two_commands_in_a_labs_words(tmp_path, browse
         browser.expect_lost_connections()
         day.child("console").kill()
         expect(page.get_by_role("heading")).to_have_text("Console lost")
-        page.wait_for_function("() => spoken.length", timeout=150_000)
-        assert page.evaluate("spoken[0]") == ["<b>", "local"]
+        expect(page.locator("#text")).to_have_text(re.compile("^<b>א+$"))
         press(page, "Stop (Esc)")
+        expect(page.get_by_role("button", name="Stop")).to_be_hidden()
+        press(page, "Speak")
+        assert page.evaluate("spoken") == [[page.inner_text("#text"), "local"]]
         press(page, "Copy")
         expect(page.locator("#notice")).to_have_text("The text has been copied.")
         assert page.evaluate("navigator.clipboard.readText()") == page.inner_text("#text")
