@@ -14,9 +14,11 @@ pytest.importorskip("wordfreq")
 @pytest.mark.parametrize("interval_s", [0.05, 0.075, 0.125, 0.4, 2.0])
 @pytest.mark.parametrize("rows", [[], SMALL, ["A B", "C"]])
 def test_flashes_spare_neighbours_and_keep_to_three_a_second(tmp_path, rows, interval_s):
-    config = flashes(tmp_path, layout(rows), f"schedule.flash_interval_s={interval_s}")
+    schedule = [f"schedule.flash_interval_s={interval_s}", "schedule.fixation_s=0"]
+    config = flashes(tmp_path, layout(rows), *schedule)
     desk = Desk(config)
     _, *steps = desk.plan()
+    assert steps[0].t_s > 1.1
     markers = {marker for each in config.cues.classes.values() for marker in each}
     assert Counter(step.cue["marker"] for step in steps) == dict.fromkeys(markers, 15)
     for step in steps:

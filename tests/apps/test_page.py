@@ -91,7 +91,7 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
             wait_for(lambda: client.status().mode == "running", "the starter")
             expect(page.locator("#matrix")).to_be_hidden()
             assert flashes == []
-            assert not list(folder.glob("state/checkpoints/*")) or client.status().starter
+            assert client.status().starter
 
             press(page, "Start")
             expect(page.locator("#text")).to_have_text(re.compile("^go x$"))
@@ -101,10 +101,12 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
             assert page.locator("[data-lit=true]").count() == 0
             expect(page.get_by_role("heading")).to_have_text("This page flashes")
             text, shown = page.locator("#text").text_content(), len(flashes)
-            learned = wait_for(lambda: client.status().self_training.accepted, "a refit")
-            model, live = client.status().model, list(iter(lambda: client.receive(0.5), None))
-            page.wait_for_timeout(300)
-            assert len(flashes) == shown
+            # The selection that Escape cut short may yet get a command.
+            frames = client.status().frames
+            wait_for(lambda: client.status().frames > frames + 64, "the last selection's end")
+            taught, live = client.status(), list(iter(lambda: client.receive(0.5), None))
+            assert taught.self_training.accepted and not taught.starter
+            assert page.locator("[data-lit=true]").count() == 0 and len(flashes) == shown
             page.close()
 
         replayed = rerun(sorted(folder.glob("state/recordings/*.xdf"))).steps.commands().values()
@@ -120,7 +122,7 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
         ):
             page = open_speller(browser, day, see)
             expect(page.locator("#text")).to_have_text(text)
-            assert learned and client.status().model == model
+            assert (client.status().model, client.status().starter) == (taught.model, False)
             phrases[:] = [f"{text}7"]
             press(page, "Start")
             expect(page.locator("#text")).to_have_text(re.compile(f"^{phrases[0]}$"))

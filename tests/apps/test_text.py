@@ -101,6 +101,7 @@ def test_a_damaged_text_is_set_aside_and_not_quoted(tmp_path, content):
     folder = tmp_path / "state" / "speller"
     folder.mkdir(parents=True)
     (folder / "text.json").write_bytes(content)
+    Desk(flashes(tmp_path))  # `start` checks the config so, before the console does.
     desk = Desk(flashes(tmp_path))
     warning = desk.describe()["warning"]
     assert "damaged" in warning and "secr" not in warning

@@ -21,7 +21,7 @@ from bci_online.io.processes import free_ports, running
 from bci_online.io.users import write_first_config
 from bci_online.simulate.participant import Participant
 
-PHRASES = ("hello how are you", "i write with my eyes", "and i never had to calibrate")
+PHRASES = ("i can write", "hello how are you", "i never had to calibrate")
 
 #: The user's responses are twice the usual, so that the demo takes a minute and not five.
 _SKILL = 2.0

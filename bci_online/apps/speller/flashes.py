@@ -104,9 +104,10 @@ class Flashes(Method):
         steps = [Step(0.0, "look", cue={"marker": announcements[0]} if announcements else None)]
         # The first flash opens the selection, and so it carries the prior.
         prior = {} if is_calibration or self.is_paused else {"prior": self.prior()}
+        look_s = max(schedule.fixation_s, _SECOND_S)  # The last trial's flashes count too.
         for slot, marker in enumerate(self._order.shuffled(cues.repetitions, self._generator)):
             if marker:
-                t_s = schedule.fixation_s + slot * schedule.flash_interval_s
+                t_s = look_s + slot * schedule.flash_interval_s
                 steps.append(Step(t_s, "flash", self._groups[marker], {"marker": marker, **prior}))
                 prior = {}
         return steps

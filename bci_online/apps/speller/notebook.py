@@ -11,6 +11,7 @@ from bci_online.errors import BciError
 from bci_online.io.atomic import make_private_folder, write_atomically
 
 _VERSION = 1
+_DAMAGED_NAME = "damaged-%Y%m%d-%H%M%S.json"
 
 
 class _Stored(BaseModel):
@@ -26,6 +27,7 @@ class Notebook:
         self._state, self._path = state, state / "speller" / "text.json"
         #: What the user should know, if the file could not be read or the last change not written.
         self.warning: str | None = None
+        self._is_damaged = False
         self._stored = self._read()
 
     @property
@@ -44,6 +46,9 @@ class Notebook:
         try:
             make_private_folder(self._state)
             make_private_folder(self._path.parent)
+            if self._is_damaged and self._path.exists():
+                self._path.rename(self._path.with_name(time.strftime(_DAMAGED_NAME)))
+            self._is_damaged = False
             write_atomically(self._path, self._stored.model_dump_json(indent=2).encode())
         except OSError as error:
             self.warning = f"The text cannot be saved: {error.strerror}. Copy it before you stop."
@@ -69,15 +74,6 @@ class Notebook:
         except OSError as error:
             raise BciError(f"Cannot read {self._path}: {error.strerror}.") from None
         except (ValueError, RecursionError):
-            self._set_aside()
+            self._is_damaged = True
+            self.warning = f"The saved text is damaged. Its file is kept in {self._path.parent}."
         return _Stored(v=1, text="")
-
-    def _set_aside(self) -> None:
-        aside = self._path.with_name(time.strftime("damaged-%Y%m%d-%H%M%S.json"))
-        try:
-            self._path.rename(aside)
-        except OSError as error:
-            raise BciError(
-                f"{self._path} is damaged, and cannot be moved aside: {error.strerror}."
-            ) from None
-        self.warning = f"The earlier text is damaged. It has been kept as {aside}."
