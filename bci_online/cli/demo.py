@@ -68,7 +68,7 @@ def _show_speller(headless: bool) -> None:
             for seconds, text in show.write(phrase):
                 print(f"  {seconds:3.0f} s  {text}", flush=True)
             speed = 60 * len(phrase) / seconds
-            print(f"That is {speed:.1f} letters a minute. A person is slower than this simulation.")
+            print(f"That is {speed:.1f} letters a minute, for this simulated user.")
 
 
 def _show_imagery(headless: bool) -> None:
