@@ -109,8 +109,10 @@ def test_an_unplugged_amplifier_and_careless_clicks_cost_a_calibration_nothing(r
         heard = [*daemon.heard["status"], status["outcome"]]
         assert not [w for each in heard for w in each["warnings"] if "cues." in w]
         for page in (participant, follower):
-            for words in ("Relax", "your left hand", "rechte Hand", "Noch 1 s", "Its accuracy is"):
+            for words in ("Relax", "your left hand", "rechte Hand", "Noch 1 s", "Thank you!"):
                 has_shown(page, words)
+            has_praised = "Its accuracy is" in str(page.evaluate("[...texts]"))
+            assert has_praised != status["outcome"]["at_chance"]
 
         rollback = operator.get_by_role("button", name="Roll back")
         rollback.dblclick()

@@ -65,9 +65,10 @@ def test_a_model_that_a_full_disk_lost_is_said_to_be_and_is_fitted_again(tmp_pat
 
         while_connected(is_refused)
         daemon.control("calibrate", resume=True)  # The stream comes only afterwards.
-        while_connected(lambda: daemon.wait_status(state="uncalibrated"))
+        while_connected(lambda: daemon.wait_status(lambda status: status["outcome"]))
         status = daemon.control("status")
         assert "has simulated signal" in status["outcome"]["summary"]
+        assert status["mode"] == "uncalibrated"
         assert status["unfinished"]["trials"] == trials
         assert cli("ctl", "calibrate", "--resume", "-c", daemon.config_path).returncode == 0
         assert daemon.control("status")["usable_trials"] == trials
