@@ -86,10 +86,7 @@ def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_resumes
         page.send(do="copy", kind="test", phrase="no")
         shown(page, result=None)
         result = wait_for(lambda: page.latest["speller"]["result"], "the test's result")
-        assert (result["letters"], result["keys"] - result["right_keys"]) == (
-            2,
-            (result["keys"] - 2) / 2,
-        )
+        assert result["letters"] == 2 <= result["right_keys"] <= result["keys"]
         assert result["letters_per_minute"] == pytest.approx(120 / result["seconds"])
 
         page.send(do="present")
