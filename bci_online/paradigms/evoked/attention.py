@@ -20,6 +20,16 @@ def any_option(ratios: np.ndarray) -> np.ndarray:
     return np.logaddexp.reduce(ratios) - math.log(len(ratios))
 
 
+def any_option_given(ratios: Sequence[float], prior: Sequence[float] | None) -> float:
+    """The evidence for attending, if the options have these prior probabilities."""
+    if prior is None:
+        return float(any_option(np.array(ratios)))
+    possible = np.array(prior) > 0
+    return float(
+        np.logaddexp.reduce(np.array(ratios)[possible] + np.log(np.array(prior)[possible]))
+    )
+
+
 def standing_out(z: np.ndarray, lit: np.ndarray, gap: float) -> float:
     """The evidence that the z-scores of one option's flashes lie `gap` above the others'.
 

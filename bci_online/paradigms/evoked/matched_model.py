@@ -46,9 +46,12 @@ _SUMMARY = "It has taught itself from use, and has had no calibration."
 _TAUGHT = 6.0
 #: The self-labelled target epochs that are kept: 30 selections of 15 rounds, or 150 of three.
 _MOST_TARGETS = 900
-#: A response that was found from labels of its own choosing looks larger than it is. This share of
-#: it keeps confidence true on real spellers.
+#: Later responses stand out less than those that the model has learned from, by about this factor.
 _GAP_SHARE = 0.9
+#: A few labels of its own choosing may all be wrong alike. So the factor on the response's evidence
+#: rises from the first of these to the second, and is halfway after this many selections. With a
+#: cue it is there at once. They were set so that confidence is true on real spellers.
+_LEAST_WEIGHT, _MOST_WEIGHT, _HALFWAY = 0.6, 0.95, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +64,8 @@ class MatchedModel(EvokedModel):
     classifier: MatchedFilter  # type: ignore[assignment]
     #: The SD of the non-target epochs along the response. It would be 1 if whitening were exact.
     spread: float = 1.0
+    #: The factor on the evidence that the response gives for one option against another.
+    evidence_weight: float = _MOST_WEIGHT
     #: Whether it learns from use. If not, it keeps no selections.
     learns: bool = True
 
@@ -101,8 +106,8 @@ class MatchedModel(EvokedModel):
             raise ValueError("its classifier is not a matched filter of whole epochs")
         if "memory.sizes" in stored:
             parts["memory"] = Memory.read(stored.within("memory"), front.setup, classes)
-        learns = bool(stored.raw("learns", "b"))
-        return parts | {"spread": stored.number("spread", POSITIVE), "learns": learns}
+        parts |= {name: stored.number(name, POSITIVE) for name in ("spread", "evidence_weight")}
+        return parts | {"learns": bool(stored.raw("learns", "b"))}
 
     @property
     def self_trains(self) -> bool:
@@ -162,12 +167,13 @@ class MatchedModel(EvokedModel):
     def refitted(self, memory: Sequence[KeptSelection]) -> Self:
         """The model that these selections teach. It keeps them, with their revised labels."""
         weights = np.array([each.attention for each in memory])
-        attended = np.flatnonzero(weights > 0.5).tolist()
+        attended = [i for i, each in enumerate(memory) if each.is_attended]
         memory = [each if each.cued else each._replace(target=NO_TARGET) for each in memory]
         if not attended:
             return self._with_nothing_to_learn(memory)
         epochs = [memory[i].epochs.astype(np.float64) for i in attended]
-        model = replace(self, whitening=Whitening.fit(np.concatenate(epochs)))
+        whitening, weight = Whitening.fit(np.concatenate(epochs)), _evidence_weight(memory)
+        model = replace(self, whitening=whitening, evidence_weight=weight)
         rows = dict(zip(attended, map(model.rows, epochs), strict=True))
         mean = np.concatenate([*rows.values()]).mean(axis=0)
         strengths = np.concatenate([memory[i].shares for i in attended])
@@ -221,7 +227,7 @@ class MatchedModel(EvokedModel):
         )
         unknown = unknown_part_ratios(white, strengths, response, doubt)
         z = (rows - template.baseline) @ template.response / (size or 1.0) / self.spread
-        known = score_ratios(z, strengths, _GAP_SHARE * size / self.spread, WEIGHT)
+        known = score_ratios(z, strengths, _GAP_SHARE * size / self.spread, self.evidence_weight)
         choice = known.choice + WEIGHT * unknown.choice
         return Ratios(choice, known.attending + unknown.attending).joined()
 
@@ -235,7 +241,7 @@ class Lesson(Enlargement):
         assert isinstance(model, MatchedModel)
         memory = model.joined(self.new.selections)
         accepted = sum(len(each.lit) for each in memory if _is_newly_attended(each))
-        memory = [each._replace(counted=each.counted or each.attention > 0.5) for each in memory]
+        memory = [each._replace(counted=each.counted or each.is_attended) for each in memory]
         return JobResult(model.refitted(memory), accepted=accepted)
 
 
@@ -254,7 +260,14 @@ class SelfTeacher(SelfTrainer):
 
 
 def _is_newly_attended(selection: KeptSelection) -> bool:
-    return selection.attention > 0.5 and not (selection.counted or selection.cued)
+    return selection.is_attended and not (selection.counted or selection.cued)
+
+
+def _evidence_weight(memory: Sequence[KeptSelection]) -> float:
+    if any(each.cued for each in memory):
+        return _MOST_WEIGHT
+    attended = sum(each.is_attended for each in memory)
+    return _LEAST_WEIGHT + (_MOST_WEIGHT - _LEAST_WEIGHT) * attended / (attended + _HALFWAY)
 
 
 def _spread(rows: np.ndarray, response: np.ndarray, strength_variance: float) -> float:

@@ -71,6 +71,11 @@ class KeptSelection(NamedTuple):
         """The probability that the user attended to it."""
         return 1.0 if self.cued else 0.5 + 0.5 * math.tanh((self.context + self.evidence) / 2)
 
+    @property
+    def is_attended(self) -> bool:
+        """Whether the user more likely attended to it than not."""
+        return self.attention > 0.5
+
     def believing(self, ratios: np.ndarray) -> "KeptSelection":
         """The selection with the posterior that its prior and these log ratios give."""
         with np.errstate(divide="ignore"):

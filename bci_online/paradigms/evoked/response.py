@@ -12,8 +12,9 @@ import numpy as np
 
 from bci_online.paradigms.evoked.evidence import Ratios
 
-#: The squared length of a middling user's whitened response, which is d′². Real ones have 2 to 9.
-_POWER = 3.0
+#: The squared length of a whitened response, which is about d′². Real ones have 2 to 9. This is a
+#: weak user's, since a strong response shows whatever is expected.
+_POWER = 2.0
 #: The part of that which is spread thinly, and does not lie in one or two components.
 _DIFFUSE_POWER = 1.0
 #: Responses are expected in full until the first of these times, and least from the second.

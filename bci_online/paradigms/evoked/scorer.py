@@ -21,7 +21,7 @@ from bci_online.core.scorer import (
 )
 from bci_online.errors import PluginError
 from bci_online.frontend.frame import Fault, Features, Frame
-from bci_online.paradigms.evoked.attention import any_option, next_prior
+from bci_online.paradigms.evoked.attention import any_option, any_option_given, next_prior
 from bci_online.paradigms.evoked.epochs import EpochBuffer, is_clean
 from bci_online.paradigms.evoked.evidence import response_strengths
 from bci_online.paradigms.evoked.memory import KeptSelection
@@ -74,8 +74,9 @@ class Tally(TrialEvidence):
             return f"Only {self.clean} of the selection's {len(self.epochs)} epochs were clean."
         if not (self.scored_by.notices_idling and self.log_likelihoods):
             return None
-        attending = self.attending + any_option(np.array(self.log_likelihoods))
-        if attending < (_ATTENDING_AT_END if self.is_over else _ATTENDING_EARLY):
+        # Earlier selections alone must not be enough, or a user who stops would go on typing.
+        needed = (_ATTENDING_AT_END if self.is_over else _ATTENDING_EARLY) - self.attending
+        if any_option_given(self.log_likelihoods, self.prior) < max(needed, 0.0):
             return "No option drew a clear response, so the user may have looked away."
         return None
 
@@ -233,7 +234,6 @@ class FlashScorer(Scorer):
             if is_over and selection.end <= until and not tally.is_learned:
                 tally.is_learned = True
                 if tally.posterior:
-                    tally.prior = self.timeline.prior_of(selection)
                     unmarked = [flash for flash in tally.usable() if not self._is_marked(flash)]
                     yield SelectionExample(
                         selection, tally.posterior, tally.scored_by, False, tally, unmarked
@@ -278,8 +278,10 @@ class FlashScorer(Scorer):
                 log_odds = float(model.epoch_log_odds(tally.rows_of([flash], model))[0])
                 tally.clean += buffer.is_valid(flash.t)
             responses.append((flash, log_odds))
-        flashes = tally.usable()
-        if flashes:
+        flashes, tally.prior = tally.usable(), self.timeline.prior_of(tally.trial)
+        # Once a selection has its answer, only its final evidence matters, for the next one.
+        is_needed = not tally.is_answered or all(f in tally.epochs for f in tally.trial.flashes)
+        if flashes and is_needed:
             rows, lit = tally.rows_of(flashes, model), tally.lit(flashes)
             ratios = model.option_log_odds(rows, lit, tally.strengths(flashes))
             tally.log_likelihoods = ratios.tolist() if np.isfinite(ratios).all() else None
