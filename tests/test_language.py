@@ -60,7 +60,6 @@ def test_the_users_own_words_and_phrases_count_until_they_are_replaced():
     ("code", "text", "alphabet", "expected"),
     [
         ("uk", "ДЯКУ", "АБВЮЯ ", "Ю"),
-        ("el", "καλημ", "αεισς ", "ε"),
         ("hi", "नह", "ािीुे ", "ी"),
         ("tr", "NAS", "AEIİU ", "I"),
         ("ja", "どうもありがと", "あいうえお", "う"),

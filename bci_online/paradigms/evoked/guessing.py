@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, product
-from statistics import median
+from statistics import fmean, median
 from string import ascii_uppercase
 from typing import Any
 
@@ -55,7 +55,9 @@ def matrix_settings(cues: Sequence[Marker]) -> tuple[dict[str, dict[str, Any]], 
         starts = sorted({bisect_left(times, t) for t, text in cues if text in calls})
     longest = max(stop - start for start, stop in pairwise([*starts, len(times)]))
     chosen["repetitions"] = min(max(round(longest / (len(rows) + len(columns))), 1), 100)
-    schedule = {"flash_interval_s": max(round(step_s, 3), 0.05)}
+    # Stamps are often whole samples, which the mean evens out and the median does not.
+    mean_s = fmean(each for each in steps_s if each < 1.5 * step_s)
+    schedule = {"flash_interval_s": max(round(mean_s, 3), 0.05)}
     return {"features": {"kind": "evoked"}, "schedule": schedule, "cues": chosen}, remark
 
 

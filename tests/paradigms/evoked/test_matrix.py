@@ -2,6 +2,7 @@
 
 import functools
 import json
+import tomllib
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
@@ -17,7 +18,10 @@ from bci_online.core.timeline import PRIOR_MARKER
 from bci_online.core.training.calibration import fit_model
 from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model, encode_model
+from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
+from bci_online.offline.spelling import add_language_priors
+from bci_online.offline.starting_config import starting_config
 from bci_online.paradigms.evoked.selections import FlashTimeline
 from bci_online.paradigms.evoked.simulation import spelling_recording
 from bci_online.simulate import SimulatedUser
@@ -50,6 +54,67 @@ def test_a_calibrated_model_spells_and_stops_early():
     assert typed(played) == "HELLO"
     seconds = [step.end - step.during.cue_t for step in played.steps.commands().values()]
     assert 1.5 < min(seconds) <= np.median(seconds) < 6
+
+
+def test_a_named_classifier_spells_too_and_is_stored():
+    config = matrix(classifier={"kind": "ez-lda"})
+    fitted = decode_model(encode_model(fit_model([spelt("BRAIN", 1)], config)))
+    played = play([spelt("OK", 3)], config, fitted)
+    assert (fitted.kind, model().kind, typed(played)) == ("ez-lda", "matched", "OK")
+    assert played.self_training.accepted > 0
+
+
+def test_english_spells_sooner_and_the_figures_give_letters_a_minute():
+    plain, english = (
+        play([spelt("HELLO", 2)], matrix(speller=speller), model())
+        for speller in ({}, {"language": "en"})
+    )
+    seconds = np.mean([s.end - s.during.cue_t for s in plain.steps.commands().values()])
+    figures = evaluate(plain).evoked
+    assert figures.net_letters_per_minute == pytest.approx(60 / (seconds + 3))
+    assert figures.headline()[0] == figures.table(0)[-1][0] == "Net letters a minute"
+    assert typed(english) == "HELLO"
+    assert evaluate(english).evoked.seconds_per_selection < seconds
+    assert plain.model.memory is None
+
+
+def test_a_language_prior_knows_only_the_earlier_targets():
+    def priors(text):
+        markers = [Marker(9.0 * i, f"attend {letter}") for i, letter in enumerate(text)]
+        markers += [Marker(9.0 * i + 1, "row 1") for i in range(len(text))]
+        timeline = FlashTimeline(matrix(), markers)
+        add_language_priors(timeline, matrix(speller={"language": "en"}))
+        return [timeline.prior_of(trial) for trial in timeline.trials]
+
+    assert priors("A_QU") == priors("A_QX")
+    assert LETTERS[np.argmax(priors("A_QX")[-1])] == "U"
+    assert LETTERS[np.argmax(priors("WHICHX")[-1])] == "_"
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_init_recognises_rows_and_columns(numbered):
+    made, expected = spelt("HELLO", 2), matrix()
+    codes = {f"row {i}": str(i) for i in range(1, 7)} | {
+        f"col {i}": str(i + 6) for i in range(1, 7)
+    }
+    names = codes if numbered else {}
+    markers = [Marker(t, names.get(text, text)) for t, text in made.markers]
+    config = Config.model_validate(tomllib.loads(starting_config(made.layout, markers, "a", "b")))
+    assert config.cues.classes == {
+        letter: [names.get(text, text) for text in texts]
+        for letter, texts in expected.cues.classes.items()
+    }
+    assert (config.cues.targets, config.cues.repetitions) == (expected.cues.targets, 6)
+    assert config.schedule.flash_interval_s == 0.125 and config.starter.enabled
+
+
+def test_init_leaves_the_letters_of_another_matrix_to_the_user():
+    once = ["R1", "C2", "R2", "C1", "C3"]
+    markers = [Marker(0.2 * i + 5 * (i // 20), once[i % 5]) for i in range(50)]
+    text = starting_config(spelt("HELLO", 2).layout, markers, "a", "b")
+    cues = tomllib.loads(text)["cues"]
+    assert (len(cues["classes"]), cues["classes"]["r2c3"]) == (6, ["R2", "C3"])
+    assert cues["repetitions"] == 4 and "Rename each cell" in text
 
 
 def test_a_trials_prior_counts():
