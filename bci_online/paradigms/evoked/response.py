@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from bci_online.dsp.matrices import power, shrunk
 from bci_online.paradigms.evoked.evidence import Ratios
 
 #: The squared length of a whitened response, which is about d′². Real ones have 2 to 9. This is a
@@ -26,7 +25,6 @@ _SHIFTS = (0.2, 0.4, 0.6, 0.8)
 #: Real noise has heavier tails than a Gaussian, so the evidence for attending is marked down by
 #: this share of what an idle user is expected to lose anyway. It was set on real EEG.
 _HANDICAP = 0.3
-_SHRINKAGE = 0.2
 
 
 def expected_shape(times_s: np.ndarray) -> np.ndarray:
@@ -70,26 +68,21 @@ def unknown_part_ratios(
     has_flashed, variance = sizes > 1e-9, np.sum(deviations**2) / max(epochs - 1, 1) / white[0].size
     if not (has_flashed.any() and variance > 0):
         return Ratios(np.zeros(options), np.zeros(options))
-    if not response.any():
-        # A starter's whitening rests on a few seconds, and has no response to stay in step with.
-        flat = deviations.reshape(-1, channels)
-        deviations = deviations @ power(shrunk(flat.T @ flat / len(flat), _SHRINKAGE), -0.5)
-        variance = np.sum(deviations**2) / (epochs - 1) / white[0].size
     shifted = [np.roll(contrasts, int(share * epochs), axis=0) for share in (0, *_SHIFTS)]
     sums = np.tensordot(np.transpose(shifted, (0, 2, 1)), deviations, 1)
     signal_to_noise = np.outer(sizes, doubt)
     gains = signal_to_noise / (1 + signal_to_noise)
 
-    def energy(differences: np.ndarray) -> np.ndarray:
+    def power(differences: np.ndarray) -> np.ndarray:
         weights = doubt / (1 + signal_to_noise) / (2 * variance)
         return np.einsum("...otc,...otc,ot->...o", differences, differences, weights)
 
-    # For white noise, the energy has this mean and this variance.
+    # For white noise, the power has this mean and this variance.
     mean, spread = channels / 2 * gains.sum(axis=1), channels / 2 * np.sum(gains**2, axis=1)
-    by_chance = energy(sums[1:])[:, has_flashed] / mean[has_flashed]
+    by_chance = power(sums[1:])[:, has_flashed] / mean[has_flashed]
     expected_variance = np.mean(spread[has_flashed] / mean[has_flashed] ** 2)
     trust = expected_variance / max(by_chance.var(), expected_variance)
     cost = channels / 2 * np.log1p(signal_to_noise).sum(axis=1) - mean
     threshold = by_chance.mean() * mean + cost
-    choice = energy(sums[0] - sizes[:, np.newaxis, np.newaxis] * response) - threshold
-    return Ratios(trust * choice, trust * (energy(sums[0]) - threshold - _HANDICAP * cost))
+    choice = power(sums[0] - sizes[:, np.newaxis, np.newaxis] * response) - threshold
+    return Ratios(trust * choice, trust * (power(sums[0]) - threshold - _HANDICAP * cost))

@@ -28,7 +28,8 @@ from bci_online.simulate import SimulatedUser
 from benchmarks.speller import protocol
 from benchmarks.speller.protocol import LETTERS
 
-matrix = functools.partial(protocol.matrix, rounds=6)
+#: At the default confidence one letter in ten may be wrong, and these tests want whole words.
+matrix = functools.partial(protocol.matrix, rounds=6, commands={"pace": "cued", "confidence": 0.99})
 
 
 @functools.cache
