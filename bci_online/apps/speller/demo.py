@@ -16,7 +16,6 @@ from bci_online.apps.speller.layout import DELETE, SPEAK, Layout, layout_of_clas
 from bci_online.apps.speller.stand_in import StandIn
 from bci_online.errors import BciError
 from bci_online.io.config_file import load_config
-from bci_online.io.lsl.library import configure
 from bci_online.io.processes import free_ports, running
 from bci_online.io.users import write_first_config
 from bci_online.simulate.participant import Participant
@@ -62,7 +61,6 @@ class Demo:
             sections = first_settings(load_config(None))
             self._path = write_first_config(self._folder, settings, sections=sections)
             config = load_config(self._path)
-            configure(config.lsl.scope, config.lsl.peers)
             self._layout, self._phrase = layout_of_classes(config), ""
             self._daemon = self._spawn(stack, "run")
             console = self._spawn(stack, "console", "--app=speller")
