@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bci_online import limits
 from bci_online.core.scores import CommandScore
 from bci_online.messages import RecalibrationOutcome
 from bci_online.offline.ledger import Ledger
@@ -173,8 +174,16 @@ def _unanswered(inputs: ReportInputs) -> str:
 
 
 def _confusion(caption: str, result: Evaluation) -> Confusion:
-    shares = [[count / sum(row) if any(row) else None for count in row] for row in result.confusion]
-    return Confusion(caption, result.classes, shares, "wide" if len(shares) > 5 else "half")
+    """Of a speller's many classes, only those that were cued or decoded are shown."""
+    counts, shown = np.array(result.confusion), np.arange(len(result.classes))
+    if len(shown) > limits.CLASSES:
+        shown = np.flatnonzero(counts.any(axis=1) | (counts >= 1).any(axis=0))
+    shares = [
+        [row[column] / sum(row) if any(row) else None for column in shown]
+        for row in counts[shown].tolist()
+    ]
+    classes = [result.classes[option] for option in shown]
+    return Confusion(caption, classes, shares, "wide" if len(shares) > 5 else "half")
 
 
 def _outcome_cells(outcome: RecalibrationOutcome) -> tuple[int, str, str]:

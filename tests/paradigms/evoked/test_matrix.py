@@ -20,6 +20,7 @@ from bci_online.frontend.recording import Marker
 from bci_online.io.model_file import decode_model, encode_model
 from bci_online.offline.metrics import evaluate
 from bci_online.offline.playback import play
+from bci_online.offline.report import score_sections
 from bci_online.offline.spelling import add_language_priors
 from bci_online.offline.starting_config import starting_config
 from bci_online.paradigms.evoked.selections import FlashTimeline
@@ -77,6 +78,7 @@ def test_english_spells_sooner_and_the_figures_give_letters_a_minute():
     assert typed(english) == "HELLO"
     assert evaluate(english).evoked.seconds_per_selection < seconds
     assert plain.model.memory is None
+    assert score_sections._confusion("", evaluate(plain)).classes == list("EHLO")
 
 
 def test_a_language_prior_knows_only_the_earlier_targets():
