@@ -103,6 +103,9 @@ class Console:
         self, config: Config, setup: dict[str, Any], seat: Seat, application: Application | None
     ) -> None:
         self._setup, self._seat, self._application = setup, seat, application
+        if application and application.objection_to_runs:
+            advice = application.objection_to_runs
+            self._setup = setup | {"shown_in": {"name": application.name, "advice": advice}}
         self._scene = paradigm_of(config).scene
         self._pages = Pages()
         self._relay = Relay(config, self._pages)

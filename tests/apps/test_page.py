@@ -126,6 +126,11 @@ def test_from_no_model_to_a_corrected_phrase_and_on_after_a_restart(tmp_path, br
             phrases[:] = [f"{text}7"]
             press(page, "Start")
             expect(page.locator("#text")).to_have_text(re.compile(f"^{phrases[0]}$"))
+            page.goto(day.url.replace("/speller", "/"))
+            expect(page.locator("#detail")).to_contain_text("by copy-spelling")
+            expect(page.locator("#participant")).to_have_attribute("href", re.compile("^/speller"))
+            expect(page.get_by_role("button", name="Calibrate", exact=True)).to_be_disabled()
+            expect(page.locator("#output .meter")).to_have_count(5)
             page.close()
 
     logged = capfd.readouterr().err.replace(str(tmp_path), "")

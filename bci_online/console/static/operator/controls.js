@@ -3,12 +3,15 @@
 import { byId, dateAndTime, setText, sum } from "../dom.js";
 import { confirmed, ignoreDoubleClicks } from "./confirm.js";
 
+const STARTING_RUNS = ["calibrate", "recalibrate", "practice", "select", "continue", "extend", "trials", "cues"];
+
 const trialsInWords = (count) => (count === 1 ? "1 trial" : `${count} trials`);
 
 export function showControls(link) {
   let status = null;
   /** The run, unless it is over. */
   let run = null;
+  let isShownElsewhere = false;
   const [trials, cues] = [byId("trials"), byId("cues")];
   const cuesHere = () => cues.value === "page";
   const control = (op, fields) => link.send({ do: "control", op, ...fields });
@@ -35,6 +38,7 @@ export function showControls(link) {
       trials: !run && cuesHere(),
       cues: !run,
     };
+    if (isShownElsewhere) for (const id of STARTING_RUNS) enabled[id] = false;
     const focused = document.activeElement;
     for (const [id, on] of Object.entries(enabled)) byId(id).toggleAttribute("disabled", !on);
     // Keep the keyboard's place, on a button that does no harm if it is pressed again.
@@ -83,6 +87,7 @@ export function showControls(link) {
   ignoreDoubleClicks();
 
   link.on("setup", (setup) => {
+    isShownElsewhere = Boolean(setup.shown_in);
     trials.value ||= setup.trials_per_class;
     byId("select").hidden = setup.continuous;
   });

@@ -5,8 +5,15 @@ import { chart, label, path, placeholder, scale, ticks, xAxis, yAxis } from "./p
 
 const MOST_POINTS = 3600;
 const LEAST_SPAN_S = 30;
+/** More classes than this, as a speller has, share one line. */
+const MOST_LINES = 8;
 
 const scored = (point) => Object.values(point.recall).some((value) => value != null);
+
+function meanRecall({ recall }) {
+  const known = Object.values(recall).filter((value) => value != null);
+  return known.length ? known.reduce((a, b) => a + b) / known.length : null;
+}
 
 /** A value holds until the next one, and null leaves a gap. */
 function steps(points, valueOf, x, y) {
@@ -58,8 +65,9 @@ function draw(box, points, classes) {
     bands.push(svg("rect", { x: left, width, y: 0, height: area.bottom, class: "band" }));
     if (width > 5 * rem) bands.push(label(left + width / 2, 0.7 * rem, point.mode));
   });
+  const recalls = classes.map((name, c) => ({ name, style: `c${c}`, of: (point) => point.recall[name] }));
   const series = [
-    ...classes.map((name, c) => ({ name, style: `c${c}`, of: (point) => point.recall[name] })),
+    ...(classes.length > MOST_LINES ? [{ name: "mean", style: "c0", of: meanRecall }] : recalls),
     { name: "bias", style: "bias", of: (point) => point.bias_index },
   ];
   // A new model has no score yet, and the lines before it still need their names.

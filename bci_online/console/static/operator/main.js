@@ -14,9 +14,16 @@ import { showSignal } from "./signal.js";
 import { showState } from "./state.js";
 
 const link = new Link("operator");
-const pointToParticipant = () => (byId("participant").href = `/participant${location.search}`);
+let view = "participant";
+const pointToParticipant = () => (byId("participant").href = `/${view}${location.search}`);
 pointToParticipant();
 link.on("open", pointToParticipant); // The token is new after a restart.
+// An application's own page may be the only one that can show the trials.
+link.on("setup", ({ shown_in }) => {
+  view = shown_in?.name ?? "participant";
+  byId("views").hidden = Boolean(shown_in);
+  pointToParticipant();
+});
 keepAwake();
 showState(link);
 showControls(link);

@@ -3,6 +3,8 @@
 import { byId, clockTime, figure, html, onChange, setData, setText } from "../dom.js";
 
 const LEAST_GAP_MS = 120;
+/** Of more classes than this, only the likeliest few are shown. */
+const [MOST_CLASSES, LIKELIEST] = [8, 5];
 
 function meter(name, index, threshold) {
   const fill = html("div", { class: "fill" });
@@ -40,9 +42,11 @@ export function showOutput(link) {
     };
     const group = (title, rows) =>
       html("div", {}, html("h3", {}, title), ...rows.map(({ row }) => row));
-    panel.style.setProperty("--classes", classes.length + selfPaced / 2);
+    const areMany = classes.length > MOST_CLASSES;
+    panel.style.setProperty("--classes", areMany ? LIKELIEST / 2 : classes.length + selfPaced / 2);
     const letters = Math.max(detector.name.length, ...classes.map((name) => name.length));
     panel.style.setProperty("--names", `min(${letters + 1}ch, 55%)`);
+    if (areMany) return panel.replaceChildren(group("The likeliest", meters.evidence.slice(0, LIKELIEST)));
     panel.replaceChildren(
       group("Probability", meters.p),
       ...(selfPaced ? [group("Detector: in control, or at rest?", [detector])] : []),
@@ -55,6 +59,11 @@ export function showOutput(link) {
     for (const [field, rows] of Object.entries(meters)) {
       for (const row of rows) row.show(prob?.model ? prob[field] : null);
     }
+    if (meters.evidence.length <= MOST_CLASSES) return;
+    const value = ({ name }) => prob?.evidence[name] ?? 0;
+    const ranked = [...meters.evidence].sort((a, b) => value(b) - value(a));
+    const group = panel.firstChild;
+    group.replaceChildren(group.firstChild, ...ranked.slice(0, LIKELIEST).map(({ row }) => row));
   };
 
   link.on("status", (status) => {

@@ -18,6 +18,12 @@ export function guide(status, setup, views) {
     const advice = "The user sits still for the starter. Calibrate works without it.";
     return { step: ELECTRODES, detail: mend + advice };
   }
+  const doing = `This user’s model of ${dateAndTime(status.model_time)} is in use.`;
+  if (setup.shown_in) {
+    const detail = mend + setup.shown_in.advice;
+    if (mode === "uncalibrated") return { step: CALIBRATION, detail };
+    return starter ? { step: FEEDBACK, doing: "The starter is decoding.", detail } : { step: USE, doing, detail };
+  }
   if (mode === "uncalibrated")
     return { step: CALIBRATION, detail: `${mend}${open}Press Calibrate.` };
   if (starter) {
@@ -25,6 +31,5 @@ export function guide(status, setup, views) {
     return { step: FEEDBACK, doing: "The starter is decoding.", detail: mend + open + advice };
   }
   const advice = "Practice scores it. On a new day, or if one class fails, press Recalibrate.";
-  const doing = `This user’s model of ${dateAndTime(status.model_time)} is in use.`;
   return { step: USE, doing, detail: mend + advice };
 }
