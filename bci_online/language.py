@@ -31,6 +31,13 @@ _LAST_CHARACTER = chr(0x10FFFF)
 #: These are written without spaces, so a word is not known to begin where the last space was.
 _UNSPACED = ("ja", "zh")
 _LONGEST_UNSPACED = 4
+#: In these, an apostrophe ends an elided word, as in "l'eau".
+_ELIDING = ("ca", "fr", "it")
+#: wordfreq lists every ß as ss. This finds the ss of the commonest German stems that have an ß.
+_SHARP_S = re.compile(
+    r"(gr[oöuü]|wei|hei|drei|(?<![kp])rei|bei|lei|stra|spa|fu|sü|blo|st[oö]|mä|äu|lie|genie|gie"
+    r"|schie|au(?=sse[nr])|ma(?=ssn|sst))ss"
+)
 
 
 class _Vocabulary:
@@ -75,6 +82,8 @@ class Language:
 
     def __init__(self, code: str, own_text: str = "") -> None:
         self._code = code.partition("-")[0].lower()
+        #: Whether an apostrophe ends a word.
+        self.elides = self._code in _ELIDING
         self._common, self._letter_pairs = _frequencies(self._code)
         self.learn(own_text)
 
@@ -160,13 +169,14 @@ class Language:
     def _split(self, text: str) -> list[str]:
         """The words of a text. The last is the one under way, which may be empty."""
         spaced = "".join(c if _is_in_words(c) else " " for c in self._folded(text))
-        return re.split(" +", spaced.lstrip())
+        return re.split("[ ']+" if self.elides else " +", spaced.lstrip())
 
     def _folded(self, text: str) -> str:
-        """The text without case, as wordfreq's lists have it."""
+        """The text without case, as the lists of words have it."""
         if self._code == "tr":
             text = text.replace("İ", "i").replace("I", "ı")
-        return unicodedata.normalize("NFC", text).replace("’", "'").casefold()
+        text = unicodedata.normalize("NFC", text).replace("’", "'")
+        return text.lower() if self._code == "de" else text.casefold()
 
     def _written(self, word: str) -> str:
         """Folding the case has taken the final form from a Greek sigma."""
@@ -202,6 +212,8 @@ def _frequencies(code: str) -> tuple[_Vocabulary, dict[str, dict[str, float]]]:
         if word.isalpha() or all(map(_is_in_words, word))
     )
     weights = dict(islice(ranked, _MOST_WORDS))
+    if code == "de":
+        weights = {_SHARP_S.sub(r"\1ß", word): weight for word, weight in weights.items()}
     total = sum(weights.values())
     counts: dict[str, Counter[str]] = {}
     pairs = Counter(pair for word in weights for pair in pairwise(_END + word + _END))

@@ -76,3 +76,16 @@ def test_a_missing_language_or_package_is_explained(monkeypatch):
     language._frequencies.cache_clear()
     with pytest.raises(BciError, match=r"bci-online\[speller\]"):
         Language("en")
+
+
+def test_german_words_keep_their_sharp_s():
+    german = Language("de")
+    offered = {
+        word for text in ("stra", "gro", "wei", "aus", "mus") for word, _ in german.words(text, 30)
+    }
+    assert {"straße", "große", "weiß", "aussage", "muss"} <= offered
+    assert likeliest(german.letters("gro", [*string.ascii_lowercase, "ß", " "])) == "ß"
+
+
+def test_a_french_word_begins_after_an_apostrophe():
+    assert Language("fr").words("l'hô", 2)[0][0] in ("hôtel", "hôpital")

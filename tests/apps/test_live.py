@@ -1,5 +1,6 @@
 """The speller with the real daemon and console, and a stand-in for its page."""
 
+import asyncio
 import json
 from contextlib import contextmanager
 
@@ -17,8 +18,21 @@ from tests.support.waiting import wait_for
 pytest.importorskip("wordfreq")
 pytest.importorskip("aiohttp")
 
+from bci_online.apps.speller import application
+from bci_online.apps.speller.application import Speller
 from bci_online.apps.speller.demo import PHRASES
 from bci_online.apps.speller.stand_in import StandIn
+
+
+def test_after_a_long_hold_the_page_waits_for_start_again(tmp_path, monkeypatch):
+    config = make_config(**flash_sections(layout(SMALL)), storage={"directory": str(tmp_path)})
+    speller, page, now_s = Speller(config), object(), 0.0
+    monkeypatch.setattr(application.clock, "now", lambda: now_s)
+    speller._presenter = page
+    for now_s, presenter in (60.0, page), (180.0, None):  # noqa: B007
+        speller._events.put_nowait(None)
+        asyncio.run(speller._advance())  # The daemon is silent.
+        assert speller._presenter is presenter
 
 
 @contextmanager
@@ -70,9 +84,7 @@ def test_copy_spelling_calibrates_and_tests_and_the_user_then_pauses_and_resumes
 
         page.send(do="copy", kind="calibrate", phrase="a boon")
         shown(page, text="a ")
-        assert "at least 4" in notice(page, do="finish")
-        shown(page, running=False)
-        page.send(do="present")
+        assert "too early to finish" in notice(page, do="finish")
         # A selection that is cut short is shown again, and does not count twice.
         flashes = len(daemon.heard["marker"])
         wait_for(lambda: len(daemon.heard["marker"]) > flashes + 5, "some flashes")

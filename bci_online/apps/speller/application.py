@@ -25,6 +25,8 @@ _LIT_SHARE, _LONGEST_LIT_S = 0.6, 0.1
 #: The last selection's signal may take this long to reach the daemon.
 _LATE_S = 2.5
 _FIT_POLL_S = 0.2
+#: After a longer hold somebody else may be at the screen, so the page waits for Start again.
+_LONGEST_HOLD_S = 120.0
 
 
 class Speller(Application):
@@ -54,6 +56,8 @@ class Speller(Application):
         self._ending: str | None = None
         #: When the daemon began the calibration that this asked for, on its own clock.
         self._calibrating_since: float | None = None
+        #: When the presenter last asked for trials, or ended one.
+        self._active_at = 0.0
         self._is_fitting = False
         self._result: dict[str, Any] | None = None
         #: The pace that the daemon had, if it has been given another for the speller's sake.
@@ -97,11 +101,14 @@ class Speller(Application):
                 self._desk.method.set_paused(request.do == "pause")
             case Press(do="new_text") if not self._desk.exercise:
                 self._desk.turn_page()
+            case Press(do="finish") if self._desk.exercise and self._desk.exercise.letters_lacking:
+                lacking = self._desk.exercise.letters_lacking
+                raise BciError(f"It is too early to finish. Letters still needed: {lacking}.")
             case Press(do="finish" | "cancel") if self._desk.exercise:
                 self._ending = request.do
             case _:
                 return
-        self._is_overtaken = True
+        self._is_overtaken, self._active_at = True, clock.now()
         self.notice_change()
 
     def notice_change(self) -> None:
@@ -141,11 +148,16 @@ class Speller(Application):
         if status and self._has_lost_calibration(status):
             self._put_exercise_away(None)
             raise BciError("The calibration was stopped by the operator, or the daemon restarted.")
+        if clock.now() - self._active_at > _LONGEST_HOLD_S:
+            self._presenter = None
         if exercise and (self._ending or exercise.target is None):
             await self._end_exercise()
         elif self._presenter and status and not self._obstacle() and not lacks_signal(status):
             await self._set_pace(status)
-            await self._show_trial(self._presenter, status)
+            try:
+                await self._show_trial(self._presenter, status)
+            finally:
+                self._active_at = clock.now()
         else:
             if self._presenter is None and status:
                 await self._restore_pace()

@@ -99,6 +99,8 @@ class Draft:
         self.text = text
         #: The letters of the word that is under way.
         self._beginning = text[len(text.rstrip("".join(filter(_is_in_words, set(text))))) :]
+        if self._language and self._language.elides:
+            self._beginning = self._beginning.rpartition("'")[2]
         offers = []
         if self._language and self._offers_words:
             candidates = self._language.words(text, len(self.layout.word_keys) + _LEAST_SAVED)

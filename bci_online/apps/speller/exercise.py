@@ -45,6 +45,12 @@ class Exercise:
         """The key that the user is asked for, or None once the phrase is written."""
         return self.draft.key_towards(self.phrase)
 
+    @property
+    def letters_lacking(self) -> int:
+        """How many more letters a calibration needs before it can be finished."""
+        is_calibration = self.kind == "calibrate"
+        return max(_LEAST_TO_CALIBRATE - len(self.draft.text), 0) if is_calibration else 0
+
     def count(self, seconds: float, target: str | None, key: str | None) -> None:
         """Note a whole trial, the time that it took, and the key that came of it, if one did."""
         self._seconds += seconds

@@ -91,6 +91,9 @@ class Flashes(Method):
         for key, markers in config.cues.classes.items():
             for marker in markers:
                 self._groups[marker] = (*self._groups.get(marker, ()), key)
+        # Several markers may stand for one group, which a round shows only once.
+        first_markers = {keys: marker for marker, keys in reversed(self._groups.items())}
+        self._groups = {m: keys for m, keys in self._groups.items() if first_markers[keys] == m}
         self._order = FlashOrder(self._groups, draft.layout, config.schedule.flash_interval_s)
         #: The chance that the text is wrong, the last key that typed, and one that was deleted.
         self._doubt = _LEAST_DOUBT

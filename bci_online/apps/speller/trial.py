@@ -96,7 +96,7 @@ class Trial:
         return reply["trial"] == self._number
 
     async def _end(self, offset_s: float, is_whole: bool) -> None:
-        """A trial that was cut short loses its target, so that nothing is learned from it."""
+        """A trial that was cut short loses its target, so that no calibration counts it."""
         if self._told_at is not None:
             now = clock.now() + offset_s
             await self._client.control("cue", phase="end", t=now)
