@@ -12,13 +12,14 @@ from bci_online.console.presentation import void_trial
 from bci_online.console.relay import Relay
 from bci_online.console.run import MODES, Run
 from bci_online.console.seat import Seat
-from bci_online.core.paradigm import can_fit, plan_run, require_enough_trials
+from bci_online.core.paradigm import TrialPlan, can_fit, plan_run, require_enough_trials
 from bci_online.errors import BciError
 from bci_online.messages import Status
 
 _UNDER_WAY = "A run is under way. Finish or abort it first."
 #: Add trials gives each class this share of its trials again, and at least one balanced block.
 _MORE_SHARE, _LEAST_MORE = 0.25, 2
+_MOST_DRAWN = 8
 
 
 class Director:
@@ -42,7 +43,7 @@ class Director:
                 if (self._active.kind, self._active.goal) == (kind, goal):
                     return  # The button was pressed twice.
                 raise BciError(_UNDER_WAY)
-            plan_run(self._config, 1, cued=kind != "select")  # It raises if there is no such run.
+            self._require_drawable(plan_run(self._config, 1, cued=kind != "select")[0])
             if kind == "calibrate":
                 require_enough_trials(self._config, goal)
             status = await self._status()
@@ -147,6 +148,14 @@ class Director:
             self._require_enough(status.usable_trials)
         await self._relay.client.control("finish")
         self._run = None
+
+    def _require_drawable(self, plan: TrialPlan) -> None:
+        classes = self._config.classes
+        if len(classes) > _MOST_DRAWN or any(step.option not in (*classes, None) for step in plan):
+            raise BciError(
+                f"The participant view draws up to {_MOST_DRAWN} classes, one at a time. Use "
+                "`bci-online console --app speller`, or give the cues from another program."
+            )
 
     def _require_enough(self, usable: Mapping[str, int]) -> None:
         if not can_fit(self._config, usable):

@@ -35,6 +35,15 @@ def test_after_a_long_hold_the_page_waits_for_start_again(tmp_path, monkeypatch)
         assert speller._presenter is presenter
 
 
+def test_the_participant_view_refuses_to_draw_a_matrix(tmp_path):
+    with (
+        Daemon(tmp_path, **flash_sections(layout(SMALL))) as daemon,
+        Console(daemon.config_path) as console,
+        StandIn(console.address("/socket/operator")) as operator,
+    ):
+        assert "--app speller" in notice(operator, do="start", kind="calibrate", trials_per_class=5)
+
+
 @contextmanager
 def speller_of(daemon):
     with Console(daemon.config_path, "--app=speller") as console, StandIn(console.url) as page:

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import bci_online
+from bci_online.apps.speller.notebook import Notebook
+from bci_online.io.choices import Choices
 from bci_online.io.model_file import FORMAT_VERSION, load_model
 from bci_online.io.readers import read_recording
 from bci_online.io.readers.xdf import read_journal
 from bci_online.offline.playback import play
 from bci_online.offline.rerun import rerun
+from tests.paradigms.evoked.test_matrix import matrix, spelt, typed
 from tests.support.models import make_config
 
 HERE = Path(__file__).parent
@@ -68,3 +71,16 @@ def test_a_recording_in_which_self_training_refitted(path):
     assert again.self_training.accepted > 0
     assert len(again.steps.commands()) == len(journal["bci-online/command"])
     np.testing.assert_allclose(again.steps.p, live, atol=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("v*/matrix/*.npz")), ids=lambda path: path.stem)
+def test_a_model_of_a_matrix(path):
+    config = matrix(**({"classifier": {"kind": "lda"}} if path.stem == "lda" else {}))
+    assert typed(play([spelt("OK", 3, skill=3.0)], config, load_model(path))) == "OK"
+
+
+@pytest.mark.parametrize("folder", sorted(HERE.glob("v*/day")), ids=lambda path: path.parent.name)
+def test_a_users_text_and_choices(folder):
+    notebook, config = Notebook(folder), make_config()
+    assert (notebook.text, notebook.earlier) == ("go home", "hello\n")
+    assert Choices(folder, config).applied(config, []).commands.pace == "cued"
