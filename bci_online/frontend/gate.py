@@ -127,6 +127,17 @@ class Gate:
             return Verdict.BURST
         return Verdict.SHIFTED if self._level.is_shifted else Verdict.USUAL
 
+    def has_calibration_of(self, other: "Gate") -> bool:
+        """Whether both judge by one calibration, as a model and its recalibration do."""
+        return np.array_equal(other._signal.reference, self._signal.reference)
+
+    def go_on_from(self, earlier: "Gate") -> None:
+        """Take over what the gate of an earlier model of the same calibration knew of the level.
+
+        A step that it had begun to correct is then still refined, and not left half done.
+        """
+        self._level, self._trial = earlier._level, earlier._trial
+
     def warnings(self) -> list[str]:
         """What the operator should know, though decoding goes on."""
         if not self._has_comparison:

@@ -137,6 +137,7 @@ class SignalFrontEnd(FrontEnd):
         self._raw = HopRing(layout.rate_hz / FRAME_RATE_HZ, len(layout.labels), slots=3 * span)
         self._gap_detector = GapDetector(layout.rate_hz, span)
         self._period_s = 1 / layout.rate_hz
+        self._gate: Gate | None = None
         self.adopt(spec)
 
     @property
@@ -165,7 +166,7 @@ class SignalFrontEnd(FrontEnd):
             self._config.health.tolerance,
         )
         self._gap_detector.span = self.preprocessor.span
-        self._alignment = self._gate = None
+        earlier, self._alignment, self._gate = self._gate, None, None
         if signal:
             self._gate = Gate(spec, self.preprocessor, self._config.recentring.time_constant_s)
             unused = signal.artifact_limits.unused
@@ -182,10 +183,23 @@ class SignalFrontEnd(FrontEnd):
         self._missing: frozenset[int] = frozenset()
         self._plugin_problem: list[str] = []
         self._valid_frames = self._filtered = 0
-        # The new filters catch up on the recent signal, so the very next frame has a full window.
+        self._catch_up(earlier)
+
+    def _catch_up(self, earlier: Gate | None) -> None:
+        """Run the new filters over the recent signal, so the very next frame has a full window."""
+        gate = self._gate
+        if not (gate and earlier and gate.has_calibration_of(earlier)):
+            earlier = None
         for raw in self._raw.history():
             self._step(raw, after_gap=False)
             self._filtered += len(raw)
+            if (
+                earlier
+            ):  # It has judged this signal already, and the centre has had its corrections.
+                self.review()
+                self._correction = None
+        if gate and earlier:
+            gate.go_on_from(earlier)
 
     def feed(self, samples: np.ndarray, stamps: np.ndarray) -> Frame | None:
         self.samples += len(stamps)

@@ -237,6 +237,20 @@ def test_a_calibration_learns_nothing_from_the_empty_cap_in_its_recording():
     assert faults_between(played, 5, np.inf) == {Fault.EMPTY}
 
 
+def test_a_recalibrated_model_does_not_undo_the_correction_of_a_step():
+    recording = sitting(small_user(5), 12, at(4, "set_gain", 0.4))
+    spec = paced_model().front
+    front = open_front_end(spec, recording.layout, SELF, "test")
+    for frame in front.frames(recording.samples, recording.stamps):
+        spec = spec.centred(front.adapt(frame) or spec.signal.centre)
+    level = front._gate._level
+    front.adopt(spec)
+    assert front._gate._level is level
+    np.testing.assert_array_equal(
+        front._alignment.recentring.centre.covariance, spec.signal.centre.covariance
+    )
+
+
 def test_the_gate_is_switched_between_frames_and_still_warns():
     recording = sitting(small_user(13), 12, at(2, "take_cap_off", 5.0))
     front = open_front_end(paced_model().front, recording.layout, SELF, "test")
