@@ -133,7 +133,9 @@ def test_the_operator_sees_what_is_no_eeg_and_why_trials_are_lost(tmp_path, brow
         for t, marker in [(2, "769"), (7, "770"), (8, "800"), (9, "769"), (10, "800")]:
             daemon.control("cue", marker=marker, t=origin + t)
         outlet.push(user.generate(3000), origin + np.arange(3000) / layout.rate_hz)
-        expect(operator.locator("#detail")).to_have_text("Usable trials: left 1, right 0.")
+        expect(operator.locator("#detail")).to_have_text(
+            "Usable trials: left 1, right 0. If no other program gives the cues, press Continue."
+        )
         expect(operator.locator("#warnings")).to_contain_text("too short")
         operator.get_by_text("Columns not taken for EEG: 1").click()
         expect(operator.get_by_text("Gyro<b>X – Motion: its name says so")).to_be_visible()

@@ -63,7 +63,7 @@ export function activity(status, { run, goals, mute, rolled_back_to }, seconds, 
     return { doing: OUTCOMES[outcome.kind], detail, urgent, share: fitting ?? undefined };
   }
   if (isLearning) {
-    const advice = cuesHere ? " If no other program gives them, press Continue." : "";
+    const advice = cuesHere ? " If no other program gives the cues, press Continue." : "";
     return { doing: "Listening for cues.", detail: usable(status.usable_trials) + advice };
   }
   if (rolled_back_to && rolled_back_to === status.model)
